@@ -1,0 +1,1 @@
+"""Tells you when a network has really changed, and where."""

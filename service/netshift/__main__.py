@@ -1,0 +1,6 @@
+"""`python -m netshift`."""
+
+from netshift.cli.app import main
+
+if __name__ == "__main__":
+    main()

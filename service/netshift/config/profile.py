@@ -1,0 +1,168 @@
+"""A `[streams."PATTERN"]` table: how a stream is modelled and charted."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from netshift.config.base import Table
+from netshift.config.interval import Interval
+from netshift.config.terms import Term
+
+FamilyName = Literal["bernoulli", "poisson", "gaussian", "gamma"]
+EstimatorName = Literal["iterated", "ekf", "kf", "static", "sliding"]
+ChartName = Literal["residual", "coefficients", "spike"]
+CHART_NAMES: tuple[ChartName, ...] = ("residual", "coefficients", "spike")
+
+Vector = float | list[float]
+Matrix = float | list[float] | list[list[float]]
+Wanted = bool | int | float | str
+
+
+def _square(value: Matrix) -> np.ndarray:
+    if not isinstance(value, list):
+        return np.array([[value]])
+    if not value or any(isinstance(row, list) and len(row) != len(value) for row in value):
+        raise ValueError("must be a number, a diagonal or a square matrix")
+    array = np.array(value)
+    return array if array.ndim == 2 else np.diag(array)
+
+
+class DynamicsConfig(Table):
+    """beta_t = F beta_(t-1) + xi + noise(Q). Whatever is left out is learned."""
+
+    transition: Matrix | None = None
+    """F: a number, a diagonal or a matrix."""
+    offset: Vector | None = None
+    """xi: a number, or one for each coefficient."""
+    noise: Matrix | None = None
+    """Q: a number, a diagonal or a matrix."""
+    initial_beta: Vector | None = None
+    """The state before the first snapshot."""
+    initial_covariance: Matrix | None = None
+    """The covariance of `initial_beta`."""
+
+    @field_validator("transition")
+    @classmethod
+    def _not_explosive(cls, value: Matrix | None) -> Matrix | None:
+        if value is not None and np.abs(np.linalg.eigvals(_square(value))).max() > 1 + 1e-9:
+            raise ValueError("has an eigenvalue above 1 in size, so the coefficients would grow without end")
+        return value
+
+    @field_validator("noise", "initial_covariance")
+    @classmethod
+    def _covariance(cls, value: Matrix | None) -> Matrix | None:
+        if value is not None:
+            matrix = _square(value)
+            if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] < -1e-12 * matrix.max():
+                raise ValueError("must be a covariance: symmetric, with no negative variance")
+        return value
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The number of coefficients that each list implies."""
+        return {name: len(value) for name, value in self if isinstance(value, list)}
+
+    @property
+    def complete(self) -> bool:
+        return None not in (self.transition, self.offset, self.noise)
+
+
+class DetectionConfig(Table):
+    """The charts, and how often they may cry wolf."""
+
+    charts: list[ChartName] = Field(default=list(CHART_NAMES), min_length=1)
+    """The charts that may signal. `["residual"]` is the paper's alone."""
+    false_alarm_every: float = Field(default=200, ge=5, le=1e9)
+    """ARL0: mean periods between false alarms, for all of a stream's charts together."""
+    smoothing: float = Field(default=0.1, gt=0, le=1)
+    """Lambda of the residual chart and the watches."""
+    width: PositiveFloat | None = None
+    """l of the residual chart. Default: calibrated."""
+    sigma: PositiveFloat | None = None
+    """s of the residual chart. Default: learned."""
+    resolve_after: int = Field(default=3, ge=1)
+    """Quiet periods in a row that close an episode."""
+
+
+class WatchConfig(Table):
+    """A sub-network with its own chart: the pairs whose ends have these attribute values."""
+
+    source: dict[str, Wanted | list[Wanted]] = {}
+    """Attribute (or `id`) to a value, or to a list of values."""
+    target: dict[str, Wanted | list[Wanted]] = {}
+    """The same, for the other end."""
+
+    @model_validator(mode="after")
+    def _not_everything(self) -> Self:
+        if not self.source and not self.target:
+            raise ValueError("needs source, target or both")
+        return self
+
+
+class Profile(Table):
+    """How a stream is modelled and charted. Everything has a default."""
+
+    interval: str | None = None
+    """Length of a period (s, m, h, d, w, mo). Default: the snapshots' own, else inferred."""
+    family: FamilyName | None = None
+    """Distribution of a pair's weight. Default: chosen from the data while learning."""
+    directed: bool = True
+    """Whether (a, b) and (b, a) are two pairs."""
+    terms: list[str] | None = None
+    """The model's terms. Default: chosen from the nodes' attributes."""
+    estimator: EstimatorName = "iterated"
+    """How beta is tracked."""
+    window: int = Field(default=5, ge=1, le=100)
+    """Periods pooled by the `sliding` estimator."""
+    learn: int = Field(default=30, ge=0, le=5_000)
+    """Periods of reference data before charts signal."""
+    season: int | None = Field(default=None, ge=2, le=1_000)
+    """Periods in one cycle."""
+    unknown_nodes: Literal["add", "ignore", "reject"] = "add"
+    """What an edge to a node outside the roster does."""
+    dispersion: PositiveFloat | None = None
+    """Variance of a weight, as a multiple of the family's. Default: estimated."""
+    adapt: bool | None = None
+    """Keep learning, hold shocks out of the state and absorb lasting changes. Default: with `iterated`."""
+    dynamics: DynamicsConfig = DynamicsConfig()
+    detection: DetectionConfig = DetectionConfig()
+    watch: dict[Annotated[str, Field(min_length=1)], WatchConfig] = Field(default={}, max_length=32)
+
+    @field_validator("interval")
+    @classmethod
+    def _interval(cls, text: str | None) -> str | None:
+        return None if text is None else str(Interval.parse(text))
+
+    @field_validator("terms")
+    @classmethod
+    def _terms(cls, texts: list[str] | None) -> list[str] | None:
+        if texts is None:
+            return None
+        terms = [str(Term.parse(text)) for text in texts]
+        for term in terms:
+            if terms.count(term) > 1:
+                raise ValueError(f"{term} stands twice")
+        return terms
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for term in map(Term.parse, self.terms or []):
+            if not self.directed and term.kind in ("source", "target"):
+                raise ValueError(f"{term} needs directed = true; use pair, same or any for undirected networks")
+        if taken := set(self.watch) & set(CHART_NAMES):
+            raise ValueError(f"a watch cannot be called {min(taken)}: that is a built-in chart")
+        if len(set(self.dynamics.sizes.values())) > 1:
+            raise ValueError(f"the lists in dynamics differ in length: {self.dynamics.sizes}")
+        if self.estimator in ("static", "sliding") and (self.season or self.adapt):
+            raise ValueError(f"season and adapt need a Kalman estimator, not {self.estimator}")
+        needs_sigma = "residual" in self.detection.charts and self.detection.sigma is None
+        if self.learn == 0 and (needs_sigma or not self.dynamics.complete):
+            raise ValueError(
+                "learn = 0 needs dynamics.transition, dynamics.offset, dynamics.noise and detection.sigma"
+            )
+        return self
+
+    @property
+    def adapts(self) -> bool:
+        return self.estimator == "iterated" if self.adapt is None else self.adapt

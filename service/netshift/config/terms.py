@@ -1,0 +1,31 @@
+"""The spelling of a model term, such as `absdiff(age)`."""
+
+import re
+from typing import NamedTuple, Self
+
+from netshift.errors import ConfigError, quoted
+
+KINDS = ("absdiff", "same", "any", "source", "target", "pair", "distance", "edge", "covariate")
+
+
+class Term(NamedTuple):
+    kind: str
+    attributes: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text, re.DOTALL)
+        if match is None or match[1] not in KINDS:
+            raise ConfigError(
+                f"{quoted(text)} is not a term: write KIND(attribute), with KIND one of {', '.join(KINDS)}"
+            )
+        kind = match[1]
+        names = tuple(name.strip() for name in (match[2].split(",") if kind == "distance" else [match[2]]))
+        if kind == "distance" and len(names) != 2:
+            raise ConfigError(f"{quoted(text)} needs two attributes, as in distance(lat, long)")
+        if not all(names):
+            raise ConfigError(f"{quoted(text)} names no attribute")
+        return cls(kind, names)
+
+    def __str__(self) -> str:
+        return f"{self.kind}({', '.join(self.attributes)})"

@@ -1,0 +1,1 @@
+"""Charts, calibration, explanation and alarm episodes."""

@@ -1,0 +1,1 @@
+"""Event logs, node tables and configuration files, as people save them."""

@@ -1,0 +1,1 @@
+"""The worker loop, the state store, topics, the publisher and the embedded broker."""

@@ -1,0 +1,1 @@
+"""The wire types, and the road from bytes to a frame."""

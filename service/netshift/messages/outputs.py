@@ -1,0 +1,130 @@
+"""What netshift publishes: results and alarms."""
+
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict
+
+from netshift.config.profile import EstimatorName, FamilyName
+
+
+class Output(BaseModel):
+    """An immutable message in which every number is finite."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def to_json(self) -> bytes:
+        """The message as it goes on the wire."""
+        return self.__pydantic_serializer__.to_json(self)
+
+
+class ChartReading(Output):
+    """One chart in one period. It signals when the size of `statistic` reaches `limit`."""
+
+    name: str
+    statistic: float | None
+    limit: float | None
+    signal: bool
+
+
+class ModelSummary(Output):
+    """The model in use, whether configured or chosen."""
+
+    family: FamilyName
+    interval: str | None
+    directed: bool
+    terms: list[str]
+    estimator: EstimatorName
+    season: int | None
+
+
+class Result(Output):
+    """One for each accepted snapshot. What is not known yet is null."""
+
+    version: Literal[1] = 1
+    stream: str
+    time: AwareDatetime
+    """Start of the period, in UTC."""
+    phase: Literal["learning", "monitoring"]
+    nodes: int
+    """Nodes in the roster."""
+    edges: int
+    """Distinct pairs with a weight, self-loops left out."""
+    beta: dict[str, float | None]
+    """Coefficients after this period: `intercept` first, then in the order of the terms."""
+    std_error: dict[str, float | None]
+    residual: float | None
+    """Mean Pearson residual of the one-step prediction."""
+    ewma: float | None
+    """The paper's chart: the smoothed residual, between `lcl` and `ucl`."""
+    lcl: float | None
+    ucl: float | None
+    charts: list[ChartReading]
+    alarm: bool
+    """True when a chart signals in this period."""
+    episode: str | None = None
+    """Id of the episode that is open after this period."""
+    observed: float | None = None
+    """Total weight (for `bernoulli`, the number of edges)."""
+    expected: float | None = None
+    """The one-step prediction of `observed`."""
+    self_loops: int = 0
+    """Entries of `edges` dropped as self-loops."""
+    ignored_edges: int = 0
+    """Entries of `edges` dropped under `unknown_nodes = "ignore"`."""
+    missed_periods: int = 0
+    """Periods predicted through since the previous snapshot."""
+    model: ModelSummary
+    notes: list[str] = []
+    """What netshift chose, noticed or assumed in this period, in plain sentences."""
+
+
+class Cause(Output):
+    """One part of an alarm's explanation."""
+
+    name: str
+    """A coefficient's name, a group such as `source(role)[CEO]`, a watch's name, or a node's id."""
+    kind: Literal["coefficient", "group", "node"]
+    direction: Literal["up", "down"]
+    size: float
+    """Strength of the evidence, in standard deviations."""
+    change: float | None = None
+    """Estimated shift, on the coefficients' scale."""
+    observed: float | None = None
+    """Weight, in this period, of the pairs concerned."""
+    expected: float | None = None
+    share: float | None = None
+    """For a node, its part of the excess or shortfall, from 0 to 1."""
+
+
+class GroupTable(Output):
+    """Observed against expected weight, from each group (rows) to each group (columns)."""
+
+    attribute: str | None
+    """The node attribute that forms the groups; null when there is one group of all nodes."""
+    labels: list[str]
+    observed: list[list[float]]
+    expected: list[list[float]]
+
+
+class Alarm(Output):
+    """One when an episode opens and one when it closes, with a further `firing` one for news in between."""
+
+    version: Literal[1] = 1
+    id: str
+    """The episode: the same on all its alarms, and on a re-run."""
+    stream: str
+    time: AwareDatetime
+    status: Literal["firing", "resolved"]
+    revision: int = 0
+    """0 when the episode opens, then counting up."""
+    charts: list[str]
+    """The charts that have signalled in this episode."""
+    summary: str
+    causes: list[Cause]
+    """Coefficients and groups by strength of evidence, then nodes."""
+    onset: AwareDatetime
+    """Estimated first period of the change."""
+    observed: float | None = None
+    """Total weight in the period that the causes describe."""
+    expected: float | None = None
+    groups: GroupTable | None = None

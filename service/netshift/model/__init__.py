@@ -1,0 +1,1 @@
+"""Families, IRWLS, filters, and learning the dynamics."""

@@ -1,0 +1,1 @@
+"""One stream: (state, snapshot) -> (state, result, alarms)."""

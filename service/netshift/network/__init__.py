@@ -1,0 +1,1 @@
+"""Rosters, terms, and the design that turns pairs into rows."""

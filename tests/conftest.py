@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder that holds the public `enron/` and `bikeshare/` data."""
+    path = Path(os.environ.get("NETSHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (path / "enron").is_dir():
+        pytest.skip("the real networks are absent: point NETSHIFT_DATA at them")
+    return path.resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"in CI a skip is a failure: {report.longrepr}"
+    return report
