@@ -1,0 +1,181 @@
+"""Kafka clients with the settings that the guarantees rest on, and errors that hold no secret."""
+
+import logging
+import re
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from netshift.config.kafka import KafkaConfig
+from netshift.errors import ConfigError, NetshiftError
+
+Client = TypeVar("Client")
+Settings = Mapping[str, Any]
+
+_NONE: Settings = {}
+_SECRET_NAME = re.compile(r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config")
+_SIGN_IN_ERRORS = (KafkaError._AUTHENTICATION, KafkaError.SASL_AUTHENTICATION_FAILED)
+
+# librdkafka's own lines. They stay unseen unless the program sets up logging, as `serve` does.
+_log = logging.getLogger("netshift.librdkafka")
+_log.addHandler(logging.NullHandler())
+
+
+class BrokerError(NetshiftError):
+    """Kafka cannot be reached, or refused a request."""
+
+
+class Clients:
+    """Makes every client of one cluster. A method's `extra` settings are defaults, which users' replace."""
+
+    def __init__(self, config: KafkaConfig) -> None:
+        self.config = config
+        from_files = {name: _read_secret(name, path) for name, path in config.client_files.items()}
+        self._given = {name: _as_text(value) for name, value in config.client.items()} | from_files
+        secrets = [value for name, value in self._given.items() if _SECRET_NAME.search(name)]
+        self._secrets = sorted(filter(None, [*secrets, *from_files.values()]), key=len, reverse=True)
+
+    def connect(self) -> AdminClient:
+        """An admin client to which the broker has answered, else one error that says what to check."""
+        errors: deque[KafkaError] = deque(maxlen=20)
+        admin = self._make(AdminClient, {"error_cb": errors.append, "reconnect.backoff.max.ms": 500})
+        deadline = time.monotonic() + self.config.timeout_seconds
+        patience = 0.25
+        while True:
+            try:
+                admin.list_topics(timeout=max(0.05, min(patience, deadline - time.monotonic())))
+                return admin
+            except KafkaException:
+                admin.poll(0)
+            if time.monotonic() >= deadline or any(map(_is_lasting, errors)):
+                raise self._unreachable(list(errors))
+            patience *= 1.5
+
+    def producer(self, transactional_id: str | None = None, extra: Settings = _NONE) -> Producer:
+        """An idempotent producer that puts a key on the same partition as Java's does."""
+        settings = {
+            "enable.idempotence": True,
+            "partitioner": "murmur2_random",
+            "compression.type": "lz4",
+        }
+        if transactional_id is not None:
+            settings |= {"transactional.id": transactional_id, "transaction.timeout.ms": 10_000}
+        return self._make(Producer, {**settings, **extra})
+
+    def group_consumer(self, extra: Settings = _NONE) -> Consumer:
+        """A member of the workers' group, which sees committed records and commits nothing by itself."""
+        settings = {
+            "partition.assignment.strategy": "cooperative-sticky",
+            "session.timeout.ms": 10_000,
+            "heartbeat.interval.ms": 1_000,
+            **extra,
+        }
+        if self._given.get("group.protocol") == "consumer":  # the broker decides these
+            for name in ("partition.assignment.strategy", "session.timeout.ms", "heartbeat.interval.ms"):
+                del settings[name]
+        return self.reader(extra=settings)
+
+    def reader(self, committed: bool = True, extra: Settings = _NONE) -> Consumer:
+        """A consumer for `assign`. It bears the group's name, so it needs no right of its own."""
+        settings = {
+            "group.id": self.config.group_id,
+            "isolation.level": "read_committed" if committed else "read_uncommitted",
+            "enable.auto.commit": False,
+            "enable.auto.offset.store": False,
+            "auto.offset.reset": "earliest",
+            "fetch.wait.max.ms": 100,
+            "fetch.queue.backoff.ms": 10,
+        }
+        return self._make(Consumer, {**settings, **extra})
+
+    @property
+    def max_record_bytes(self) -> int:
+        """The largest record that a producer made here takes."""
+        return int(self._given.get("message.max.bytes", 1_000_000))
+
+    def redact(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "[secret]")
+        return text
+
+    def failure(self, doing: str, error: KafkaError) -> BrokerError:
+        """Kafka's error as a message for a person. `doing` follows "cannot"."""
+        message = f"cannot {doing}: {self.redact(error.str())}"
+        if "AUTHORIZATION_FAILED" in error.name():
+            message += " (this user lacks an ACL; the operations manual lists those that netshift needs)"
+        return BrokerError(message)
+
+    @contextmanager
+    def explaining(self, doing: str) -> Iterator[None]:
+        """Turn a KafkaException in the block into `failure`."""
+        try:
+            yield
+        except KafkaException as exception:
+            raise self.failure(doing, exception.args[0]) from None
+
+    def _make(self, kind: Callable[[dict[str, Any]], Client], settings: Settings) -> Client:
+        common = {
+            "bootstrap.servers": self.config.bootstrap_servers,
+            "client.id": "netshift",
+            "allow.auto.create.topics": False,
+            "enable.metrics.push": False,
+            "socket.nagle.disable": True,
+            "logger": _RedactedLog(self.redact),
+        }
+        try:
+            return kind({**common, **settings, **self._given})
+        except KafkaException as exception:
+            raise ConfigError(f"kafka.client: {self.redact(exception.args[0].str())}") from None
+        except (TypeError, ValueError) as error:
+            raise ConfigError(f"kafka.client: {self.redact(str(error))}") from None
+
+    def _unreachable(self, errors: list[KafkaError]) -> BrokerError:
+        where = f"Kafka at {self.config.bootstrap_servers}"
+        telling = [error for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
+        cause = max(reversed(telling), key=_is_lasting, default=None)
+        detail = "no answer" if cause is None else re.sub(r" \(after \d+ms in state.*", "", cause.str())
+        if cause is not None and cause.code() in _SIGN_IN_ERRORS:
+            what, check = f"{where} refused the sign-in", "sasl.username, sasl.password and sasl.mechanism"
+        elif cause is not None and cause.code() == KafkaError._SSL:
+            what, check = f"TLS with {where} failed", "security.protocol, ssl.ca.location and the host's name"
+        else:
+            what = f"cannot reach {where} within {self.config.timeout_seconds:g} s"
+            check = "that the broker runs, --bootstrap-servers, and security.protocol in [kafka.client]"
+        return BrokerError(f"{what}: check {check} ({self.redact(detail)})")
+
+
+class _RedactedLog:
+    """The one method of a logger that confluent-kafka calls."""
+
+    def __init__(self, redact: Callable[[str], str]) -> None:
+        self._redact = redact
+
+    def log(self, level: int, template: str, *arguments: object) -> None:
+        line = template % arguments
+        # All clients share [kafka.client], so each is bound to see properties meant for another kind.
+        if not line.startswith("CONFWARN"):
+            _log.log(level, "%s", self._redact(line))
+
+
+def _is_lasting(error: KafkaError) -> bool:
+    """Whether trying again is pointless."""
+    return error.code() in _SIGN_IN_ERRORS or "certificate verify failed" in error.str()
+
+
+def _as_text(value: str | float | bool) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _read_secret(name: str, path: str) -> str:
+    try:
+        return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, ValueError) as error:
+        # The path stays out of the message, in case the secret itself was written in its place.
+        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+        raise ConfigError(f"kafka.client_files: cannot read the file for {name}: {reason}") from None
