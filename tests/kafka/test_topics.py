@@ -62,7 +62,7 @@ def test_unequal_partition_counts_are_refused_with_the_remedy(clients_with):
     clients = clients_with()
     create(clients, "snapshots", 2, {})
     create(clients, "state", 1, {"cleanup.policy": "compact"})
-    with pytest.raises(ConfigError, match=r"has 2 partitions .* has 1.*streams export"):
+    with pytest.raises(ConfigError, match=r"has 2 partitions .* has 1.*streams repartition"):
         ensure_topics(clients, ["snapshots", "state"])
 
 

@@ -63,9 +63,17 @@ def partition_count(clients: Clients, admin: AdminClient, kind: TopicKind) -> in
 
 def _settings(config: KafkaConfig, kind: TopicKind) -> dict[str, str]:
     if kind == "state":
-        # Only closed segments are compacted, and a restore reads all that is not.
-        return {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20), "segment.ms": str(_DAY_MS)}
-    return {"cleanup.policy": "delete", "retention.ms": str(config.retention_days * _DAY_MS)}
+        # A restore reads all that is not yet compacted, and only closed segments are.
+        return {
+            "cleanup.policy": "compact",
+            "segment.bytes": str(64 * 2**20),
+            "segment.ms": str(_DAY_MS // 24),
+            "min.cleanable.dirty.ratio": "0.2",
+        }
+    settings = {"cleanup.policy": "delete", "retention.ms": str(config.retention_days * _DAY_MS)}
+    if kind == "dead-letters":  # room for a full-sized input and its reason
+        settings["max.message.bytes"] = str(2**20 + 2**16)
+    return settings
 
 
 def _create(clients: Clients, admin: AdminClient, kinds: list[TopicKind], partitions: int) -> list[str]:
@@ -84,8 +92,7 @@ def _create(clients: Clients, admin: AdminClient, kinds: list[TopicKind], partit
         except KafkaException as exception:
             error = exception.args[0]
             if "AUTHORIZATION_FAILED" in error.name():
-                settings = " ".join(f"{key}={value}" for key, value in _settings(config, kind).items())
-                forbidden.append(f"{name} ({settings})")
+                forbidden.append(f"{name} (cleanup.policy={_settings(config, kind)['cleanup.policy']})")
             elif error.code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another worker was quicker
                 raise clients.failure(f"create the topic {name}", error) from None
     if forbidden:
@@ -110,7 +117,7 @@ def _check_partitions(config: KafkaConfig, partitions: dict[TopicKind, int]) -> 
         raise ConfigError(
             f"{config.topic('snapshots')} has {partitions['snapshots']} partitions and "
             f"{config.topic('state')} has {partitions['state']}, which parts streams from their state: "
-            "give both the same number, and move the state with `netshift streams export` and `import`"
+            "stop the workers and run `netshift streams repartition`"
         )
 
 
