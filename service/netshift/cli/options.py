@@ -1,0 +1,86 @@
+"""The options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from netshift.files.log_options import LogOptions
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="FILE",
+        envvar="NETSHIFT_CONFIG",
+        help="TOML configuration. NETSHIFT_* variables override it, and flags override those.",
+    ),
+]
+BootstrapOption = Annotated[
+    str | None,
+    typer.Option(
+        "--bootstrap-servers",
+        metavar="HOST:PORT",
+        help="Kafka brokers, with commas. Default: localhost:9092.",
+    ),
+]
+PrefixOption = Annotated[
+    str | None,
+    typer.Option("--prefix", metavar="NAME", help="Names the topics and the group. Default: netshift."),
+]
+FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="JSON Lines of snapshots, or an event log with one row per interaction; - is standard input.",
+    ),
+]
+
+_CUT, _COLUMNS, _FORMAT = "Event log", "Event log columns (a name, or a position from 1)", "File format"
+_LOG_OPTIONS = {
+    "nodes": (_CUT, "FILE", "Node table: one row per node, with its id and attributes."),
+    "stream": (_CUT, "ID", "The stream's id. Default: the file's name."),
+    "every": (_CUT, "1w", "Length of a period: s, m, h, d, w or mo. Default: the profile's, else chosen."),
+    "start": (_CUT, "DATE", "Start of the first period, in ISO form. Default: where the rows begin."),
+    "until": (_CUT, "DATE", "End of the last period, exclusive. Default: where the rows end."),
+    "timezone": (_CUT, "ZONE", "Zone of the calendar, and of times that name none, such as Europe/Berlin."),
+    "time": (_COLUMNS, "COLUMN", "When it happened. Default: guessed."),
+    "source": (_COLUMNS, "COLUMN", "The node it came from. Default: guessed."),
+    "target": (_COLUMNS, "COLUMN", "The node it went to. Default: guessed."),
+    "weight": (_COLUMNS, "COLUMN", "A number to add up. Default: a pair's weight is its number of rows."),
+    "node_id": (_COLUMNS, "COLUMN", "The ids in the node table. Default: guessed."),
+    "time_format": (
+        _FORMAT,
+        "FORMAT",
+        "day-first, month-first, excel, a unit (seconds, milliseconds, microseconds, nanoseconds, minutes, "
+        "hours, days, weeks) or a pattern such as %d%m%Y. Default: recognised.",
+    ),
+    "origin": (_FORMAT, "DATE", "The moment that numeric times count from. Default: 1970-01-01."),
+    "decimal": (_FORMAT, "point|comma", "The decimal mark. Default: recognised."),
+    "delimiter": (_FORMAT, "CHAR", "The event log's separator, or tab or space. Default: recognised."),
+    "encoding": (_FORMAT, "NAME", "Code page of files that are not Unicode. Default: cp1252."),
+}
+
+
+def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the event-log flags, gathered into its parameter `log: LogOptions`."""
+    signature = inspect.signature(command)
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "log"]
+    for name, field in inspect.signature(LogOptions).parameters.items():
+        panel, metavar, text = _LOG_OPTIONS[name]
+        flag = "--from" if name == "start" else "--" + name.replace("_", "-")
+        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+        parameters.append(
+            field.replace(kind=field.KEYWORD_ONLY, annotation=Annotated[field.annotation, option])
+        )
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        command(log=LogOptions(**{name: given.pop(name) for name in _LOG_OPTIONS}), **given)
+
+    gathered.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered

@@ -1,0 +1,92 @@
+"""Turns a failed validation of the configuration into sentences that name the key and show no secret."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from types import UnionType
+from typing import Any, Union, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from netshift.config.root import Config
+from netshift.errors import quoted
+
+Keys = tuple[str, ...]
+
+
+def fields_of(kind: Any) -> dict[str, Any]:
+    """A table's keys with their types; empty for anything else."""
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        return {name: field.annotation for name, field in kind.model_fields.items()}
+    return {}
+
+
+def type_under(kind: Any, key: str) -> Any:
+    """The type that `key` has inside a table or mapping of type `kind`, or None."""
+    return get_args(kind)[1] if get_origin(kind) is dict else fields_of(kind).get(key)
+
+
+def choices_of(kind: Any) -> tuple[Any, ...]:
+    return get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+
+
+def all_keys(kind: Any = Config, above: Keys = ()) -> Iterator[Keys]:
+    """Every key of the configuration, with NAME where the user chooses the name of a table."""
+    for key, inner in fields_of(kind).items():
+        yield (*above, key)
+        if get_origin(inner) is dict:
+            yield from all_keys(get_args(inner)[1], (*above, key, "NAME"))
+        else:
+            yield from all_keys(inner, (*above, key))
+
+
+def _dotted(keys: Keys) -> str:
+    return ".".join(key if re.fullmatch(r"[\w-]+", key) else json.dumps(key) for key in keys)
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[Keys, Any]:
+    """The part of pydantic's location that the user wrote, and the type found there."""
+    keys: Keys = ()
+    kind: Any = Config
+    for step in map(str, location):
+        if (inner := type_under(kind, step)) is None:
+            break
+        keys, kind = (*keys, step), inner
+    return keys, kind
+
+
+def _unknown(key: str, table: Keys, kind: Any) -> str:
+    where = f"in [{_dotted(table)}]" if table else "at the top level"
+    problem = f"unknown key {quoted(key)} {where}"
+    homes = [keys[:-1] for keys in all_keys() if keys[-1] == key]
+    if homes:
+        home = _dotted(tuple("*" if name == "NAME" else name for name in homes[0]))
+        return f"{problem}; it belongs " + (f"in [{home}]" if home else "above the first table")
+    valid = list(fields_of(kind))
+    if nearest := get_close_matches(key.lower(), valid, n=1):
+        return f"{problem}; did you mean {quoted(nearest[0])}?"
+    return f"{problem}; the keys there are {', '.join(valid)}"
+
+
+def explain(error: ValidationError, origins: Mapping[Keys, str]) -> str:
+    """One line for each wrong key. `origins` names the file, variable or flag that set a key or table."""
+    problems: dict[Keys, str] = {}
+    for detail in error.errors():
+        keys, kind = _locate(detail["loc"])
+        if detail["type"] == "extra_forbidden":
+            problem = _unknown(str(detail["loc"][-1]), keys, kind)
+            keys = (*keys, str(detail["loc"][-1]))
+        else:
+            reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
+            if detail["type"] in ("model_type", "dict_type"):
+                reason = "should be a table"
+                if keys[:1] == ("streams",) and len(keys) == 2:
+                    reason += '; a profile\'s keys go under a pattern, as in [streams."*"]'
+            shown = keys[:1] != ("kafka",) and isinstance(detail["input"], str | int | float)
+            if shown and detail["type"] != "value_error":
+                reason += f" (found {quoted(detail['input'])})"
+            problem = f"{_dotted(keys)}: {reason}" if keys else reason
+        origin = next(origins[keys[:size]] for size in range(len(keys), -1, -1) if keys[:size] in origins)
+        problems.setdefault(keys, f"{origin}: {problem}")
+    return "\n".join(problems.values())
