@@ -45,7 +45,8 @@ class Board:
             for alarm in alarms:
                 history.add_alarm(alarm)
             if history.size > self._share:
-                history.trim(self._share)
+                history.trim(self._share * 15 // 16)  # so that the next few periods fit as they are
+            history.received = time.time()
             history.revision = self._revision = self._revision + 1
             self._size += history.size
             if self._size > self._rebalance_at:

@@ -15,7 +15,7 @@ from netshift.messages.outputs import Alarm, ModelSummary, Result
 LEARNING, SIGNAL, EPISODE, AFTER_GAP = 1, 2, 4, 8
 
 # What Python spends on a history, and on each thing in it, beyond the bytes that are counted.
-_HISTORY_OVERHEAD = 700
+_HISTORY_OVERHEAD = 1_500
 _ITEM_OVERHEAD = 150
 _FLOAT32_MAX = 3.4e38
 
@@ -53,7 +53,18 @@ class History:
 
     __slots__ = (
         *("alarms", "counts", "dropped_alarms", "dropped_notes", "dropped_periods", "episode", "episodes"),
-        *("flags", "model", "notes", "revision", "segments", "size", "summary", "text_size", "time"),
+        *(
+            "flags",
+            "model",
+            "notes",
+            "received",
+            "revision",
+            "segments",
+            "size",
+            "summary",
+            "text_size",
+            "time",
+        ),
     )
 
     def __init__(self) -> None:
@@ -62,7 +73,7 @@ class History:
         self.notes: dict[str, tuple[float, int]] = {}
         self.model: ModelSummary | None = None
         self.counts = (0, 0, 0, 0)
-        self.time = -math.inf
+        self.time = self.received = -math.inf
         self.episode: str | None = None
         self.summary = ""
         self.flags = self.revision = self.episodes = self.text_size = 0
@@ -91,8 +102,9 @@ class History:
             segment = Segment(charts, coefficients)
             self.segments.append(segment)
             self.size += segment.overhead
-        segment.rows += segment.pack(values)
-        self.size += segment.format.size
+        row = segment.pack(values)
+        segment.rows += row
+        self.size += len(row)
 
         self.model = result.model
         self.counts = (result.nodes, result.edges, result.self_loops, result.ignored_edges)
@@ -149,10 +161,7 @@ class History:
         width = segment.format.size
         held = len(segment.rows) // width
         dropped = min(math.ceil(excess / width), held - keep)
-        del segment.rows[: dropped * width]
-        if dropped > 1:
-            # A bytearray holds on to its room until half of it is unused.
-            segment.rows = segment.rows.copy()
+        segment.rows = segment.rows[dropped * width :]  # a copy, since `del` would not free the room
         self.size -= dropped * width
         self.dropped_periods += dropped
         return held - dropped
@@ -161,6 +170,7 @@ class History:
         """Everything held, ready for JSON."""
         return {
             "revision": self.revision,
+            "received": self.received,
             "episode": self.episode,
             "model": self.model and self.model.model_dump(),
             "counts": dict(zip(("nodes", "edges", "self_loops", "ignored_edges"), self.counts, strict=True)),

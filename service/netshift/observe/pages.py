@@ -3,7 +3,6 @@
 import hashlib
 import html
 import json
-import time
 from base64 import b64encode
 from functools import cache
 from importlib.resources import files
@@ -44,7 +43,7 @@ def render_report(board: Board, title: str, timezone: str = "UTC") -> str:
     """The board as one HTML file that needs no network. It opens in `timezone`, an IANA name."""
     streams = board.listing()
     histories = [board.export(stream) for stream, *_ in streams]
-    report = {"written": time.time(), "timezone": timezone, "streams": streams, "histories": histories}
+    report = {"timezone": timezone, "streams": streams, "histories": histories}
     return _document(title, report)
 
 

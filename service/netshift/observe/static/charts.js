@@ -1,0 +1,192 @@
+// The total and the control charts, with the controls that zoom them.
+
+const CHART_HINTS = new Map([
+  ["residual", "more or less traffic overall"],
+  ["coefficients", "a lasting shift in the pattern"],
+  ["spike", "a sudden jump in one period"],
+]);
+const ONE_SIDED = ["coefficients", "spike"];
+// Past this many limits a value goes off the scale, so that one shock does not flatten the rest.
+const MOST_LIMITS_SHOWN = 3;
+
+const keyed = (kind, ...text) => el(`span.key.${kind}`, {}, ...text);
+
+function totalPlot() {
+  return new Plot({
+    title: "Total",
+    hint: "observed against expected",
+    height: 190,
+    lines: [
+      { tone: "line", dots: true },
+      { tone: "expected", width: 1.3, dash: [4, 3] },
+    ],
+    describe() {
+      const { observed, expected, flags } = view.history;
+      const seen = valuesInView(observed);
+      // An early guess can be wild, and must not set the scale.
+      const [low, high] = [least(seen), greatest(seen)];
+      const reach = high - low || Infinity;
+      const values = [
+        ...seen,
+        ...valuesInView(expected).filter((value) => value > low - reach && value < high + reach),
+      ];
+      return {
+        columns: [observed, expected],
+        range: [least(values), greatest(values)],
+        signal: flags.map((flag) => flag & SIGNAL),
+        readout: (row) => [
+          keyed("observed", "observed ", el("b", {}, amount(observed[row]))),
+          keyed("expected", "expected ", el("b", {}, amount(expected[row]))),
+        ],
+      };
+    },
+  });
+}
+
+function controlPlot(name) {
+  const signed = !ONE_SIDED.includes(name);
+  const limitLine = { tone: "alarm", width: 1.2, dash: [6, 4] };
+  return new Plot({
+    title: name,
+    hint: CHART_HINTS.get(name) ?? "a watched part of the network",
+    height: 128,
+    lines: [{ tone: "line", dots: true }, limitLine, ...(signed ? [limitLine] : [])],
+    describe() {
+      const [statistic, limit, signal] = view.history.charts.get(name);
+      const values = valuesInView(statistic);
+      const widest = greatest(valuesInView(limit));
+      const reach = (extreme) =>
+        widest > 0 ? Math.min(Math.max(extreme, widest), MOST_LIMITS_SHOWN * widest) : extreme;
+      return {
+        columns: [statistic, limit, ...(signed ? [limit.map((value) => value && -value)] : [])],
+        range: [signed ? -reach(-least(values)) : 0, reach(greatest(values))],
+        signal,
+        readout(row) {
+          if (statistic[row] == null) return el("span", {}, "no reading");
+          return [
+            signal[row] ? el("b.signal", {}, "▲ signals") : null,
+            keyed("observed", el("b", {}, number(statistic[row]))),
+            limit[row] != null &&
+              keyed("limit", `limit ${signed ? "±" : ""}`, el("b", {}, number(limit[row]))),
+          ];
+        },
+      };
+    },
+  });
+}
+
+function setZoom(range) {
+  view.zoom = null;
+  const [first, last] = timeRange();
+  const span = range && Math.max(range[1] - range[0], 4 * view.history.step);
+  if (range && span < last - first) {
+    const from = Math.min(Math.max((range[0] + range[1] - span) / 2, first), last - span);
+    view.zoom = [from, from + span];
+  }
+  showView();
+}
+
+/** Scales the stretch in view around the cursor, or around its end, and moves it by a part of its length. */
+function moveZoom(scale, shift = 0) {
+  const [from, to] = timeRange();
+  const centre = view.cursor ?? to;
+  setZoom([from, to].map((time) => centre + (time - centre) * scale + shift * (to - from)));
+}
+
+function stepCursor(step) {
+  const { times } = view.history;
+  const time = times[Math.min(Math.max(currentRow() + step, 0), times.length - 1)];
+  const [from, to] = timeRange();
+  if (time < from || time > to) setZoom([time - (to - from) / 2, time + (to - from) / 2]);
+  pointAt(time);
+}
+
+const CHART_KEYS = new Map([
+  ["ArrowLeft", () => stepCursor(-1)],
+  ["ArrowRight", () => stepCursor(1)],
+  ["+", () => moveZoom(0.5)],
+  ["=", () => moveZoom(0.5)],
+  ["-", () => moveZoom(2)],
+  ["0", () => setZoom(null)],
+  ["Enter", () => selectEpisodeAt(view.cursor)],
+]);
+
+function onChartKey(event) {
+  if (event.ctrlKey || event.metaKey || event.altKey || !CHART_KEYS.has(event.key)) return;
+  event.preventDefault();
+  CHART_KEYS.get(event.key)();
+}
+
+const chartsCard = {
+  period: el("span.period"),
+  total: el("div"),
+  controls: el("div"),
+  totalPlots: new Map(),
+  controlPlots: new Map(),
+  whole: button("All", () => setZoom(null), { title: "Show every period" }),
+  leftOut: el("p.muted.left-out"),
+};
+
+chartsCard.node = el(
+  "section.card.charts",
+  {},
+  el(
+    "header",
+    {},
+    el("h3", {}, "Charts"),
+    chartsCard.period,
+    el(
+      "div.buttons",
+      { role: "group", "aria-label": "Zoom" },
+      [
+        ["‹", "Earlier", 1, -0.5],
+        ["−", "Zoom out", 2, 0],
+        ["+", "Zoom in", 0.5, 0],
+        ["›", "Later", 1, 0.5],
+      ].map(([mark, title, scale, shift]) =>
+        button(mark, () => moveZoom(scale, shift), { title, "aria-label": title }),
+      ),
+      chartsCard.whole,
+    ),
+  ),
+  el(
+    "div.plots",
+    {
+      tabindex: 0,
+      role: "group",
+      "aria-label":
+        "Charts. Left and right arrows step through the periods, plus and minus zoom, 0 shows all.",
+      onkeydown: onChartKey,
+      onblur: () => pointAt(null),
+    },
+    chartsCard.total,
+    chartsCard.controls,
+  ),
+  el(
+    "p.legend",
+    {},
+    keyed("dot", "a chart signals"),
+    keyed("arrow", "off the scale"),
+    keyed("episode", "episode"),
+    el("span", {}, "Drag to zoom. Click an episode to explain it."),
+  ),
+  chartsCard.leftOut,
+);
+
+function showPeriod() {
+  const row = currentRow();
+  fill(chartsCard.period, whenWithWeekday(view.history.times[row]));
+}
+
+function showCharts() {
+  const { charts, dropped, times } = view.history;
+  showPlots(chartsCard.total, chartsCard.totalPlots, ["total"], totalPlot);
+  showPlots(chartsCard.controls, chartsCard.controlPlots, [...charts.keys()], controlPlot);
+  chartsCard.whole.setAttribute("aria-pressed", !view.zoom);
+  fill(
+    chartsCard.leftOut,
+    dropped.periods > 0 &&
+      `${leftOut(dropped.periods, "earlier period")} The charts start on ${when(times[0])}.`,
+  );
+  showPeriod();
+}

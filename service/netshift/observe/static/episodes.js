@@ -1,0 +1,127 @@
+// A stream's episodes, and the explanation of the chosen one.
+
+function chosenEpisode() {
+  const { episodes } = view.history;
+  return episodes.find((episode) => episode.id === view.episode) ?? episodes[0];
+}
+
+/** The chosen alarm of the chosen episode: at first, the one that opened it, or the latest news while it is open. */
+function chosenAlarm() {
+  const episode = chosenEpisode();
+  const picked = episode?.alarms.find(
+    (alarm) => episode.id === view.episode && alarm.revision === view.revision,
+  );
+  return picked ?? episode?.alarms.at(episode.open ? -1 : 0);
+}
+
+function selectEpisode(id, revision = null) {
+  Object.assign(view, { episode: id, revision });
+  showView();
+  const { list } = episodesCard;
+  const item = list.querySelector("[aria-current=true]");
+  list.scrollTop = Math.min(
+    Math.max(list.scrollTop, item.offsetTop + item.offsetHeight - list.clientHeight),
+    item.offsetTop,
+  );
+}
+
+function selectEpisodeAt(time) {
+  const { episodes, step } = view.history;
+  const found =
+    time != null && episodes.find(({ start, end, open }) => time >= start - step && (open || time <= end));
+  if (found) selectEpisode(found.id);
+}
+
+function zoomToEpisode({ alarms, start, end, open }) {
+  const { times, step } = view.history;
+  setZoom([Math.min(start, seconds(alarms[0].onset)) - 14 * step, (open ? times.at(-1) : end) + 7 * step]);
+}
+
+function episodeItem(episode) {
+  const current = episode === chosenEpisode();
+  const attributes = { "aria-current": current, "data-key": episode.id, tabindex: current ? 0 : -1 };
+  const label = [
+    el("b", {}, when(episode.start)),
+    episode.open && el("span.badge.alarm", {}, "Open"),
+    el("span.muted", { title: episode.alarms[0].summary }, episode.alarms[0].summary),
+  ];
+  return el(
+    "li",
+    {},
+    button(label, () => selectEpisode(episode.id), attributes),
+  );
+}
+
+function explanation(episode, alarm) {
+  const stage = ({ status, revision }) => (status === "resolved" ? "Resolved" : revision ? "News" : "Opened");
+  const stages = episode.alarms.map((each) =>
+    button(
+      [stage(each), el("small", {}, when(seconds(each.time)))],
+      () => selectEpisode(episode.id, each.revision),
+      {
+        "aria-pressed": each === alarm,
+        "data-key": each.revision,
+      },
+    ),
+  );
+  return [
+    el("p.sentence", {}, alarm.summary),
+    el(
+      "p.facts",
+      {},
+      el("span", {}, "Began about ", el("b", {}, when(seconds(alarm.onset)))),
+      el("span", {}, "Signalled by ", el("b", {}, alarm.charts.join(", "))),
+    ),
+    el(
+      "div.stages",
+      {},
+      stages,
+      button("Zoom to it", () => zoomToEpisode(episode), { class: "link", "data-key": "zoom" }),
+    ),
+    totalBars(alarm),
+    causeList(alarm.causes),
+    groupTable(alarm.groups),
+    el("p.muted.identifier", {}, "Episode ", el("code", {}, episode.id)),
+  ];
+}
+
+function noEpisodes() {
+  const { flags, episode, times } = view.history;
+  if (episode)
+    return "An episode is open, but its alarm came before this history begins. The alarms topic has it.";
+  if (flags.at(-1) & LEARNING)
+    return "None yet. The charts can signal once the stream has learned what is normal.";
+  return `No alarm since ${when(times[0])}.`;
+}
+
+const episodesCard = {
+  count: el("span.hint"),
+  list: walkWithArrows(el("ul.episodes", { "aria-label": "Episodes, newest first" })),
+  leftOut: el("p.muted.left-out"),
+  explanation: el("div.explanation"),
+};
+
+episodesCard.node = el(
+  "section.card.alarms",
+  {},
+  el("header", {}, el("h3", {}, "Alarms"), episodesCard.count),
+  episodesCard.list,
+  episodesCard.leftOut,
+  episodesCard.explanation,
+);
+
+function showEpisodes() {
+  const { episodes, dropped } = view.history;
+  const [episode, alarm] = [chosenEpisode(), chosenAlarm()];
+  fill(episodesCard.count, episodes.length > 0 && plural(episodes.length, "episode"));
+  fill(episodesCard.leftOut, dropped.alarms > 0 && leftOut(dropped.alarms, "earlier alarm"));
+  episodesCard.list.hidden = episodes.length < 2;
+  redraw(
+    episodesCard.list,
+    [episodes.map(({ id, open, start }) => [id, open, start]), episode?.id, view.zone],
+    () => episodes.map(episodeItem),
+  );
+  redraw(episodesCard.explanation, [episode ?? noEpisodes(), alarm?.revision, view.zone], () =>
+    episode ? explanation(episode, alarm) : el("p.muted", {}, noEpisodes()),
+  );
+}

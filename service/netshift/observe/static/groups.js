@@ -1,0 +1,121 @@
+// An alarm's evidence: its causes, and observed against expected traffic between the groups.
+
+const arrow = (direction) =>
+  el(`span.${direction}`, { role: "img", "aria-label": direction }, direction === "up" ? "▲" : "▼");
+
+const bar = (kind, part) => el(`span.bar.${kind}`, { "--part": `${100 * Math.min(Math.max(part, 0), 1)}%` });
+
+function totalBars({ observed, expected }) {
+  if (observed == null || expected == null) return null;
+  const longest = Math.max(Math.abs(observed), Math.abs(expected)) || 1;
+  const row = (label, kind, value) => [
+    el("span", {}, label),
+    bar(kind, Math.abs(value) / longest),
+    el("b", {}, amount(value)),
+  ];
+  return el("div.totals", {}, row("Observed", "observed", observed), row("Expected", "expected", expected));
+}
+
+function causeRow(cause, strongest) {
+  const { name, kind, direction, size, change, observed, expected, share } = cause;
+  const facts = [
+    kind,
+    observed != null && expected != null && `${amount(observed)} observed, ${amount(expected)} expected`,
+    change != null && `shift ${change > 0 ? "+" : ""}${number(change)}`,
+    share != null && `${Math.round(100 * share)}% of the ${direction === "up" ? "excess" : "shortfall"}`,
+  ];
+  return el(
+    "li",
+    {},
+    arrow(direction),
+    el("div", {}, el("bdi", {}, name), el("small", {}, facts.filter(Boolean).join(" · "))),
+    el(
+      "div.strength",
+      { title: "Strength of the evidence, in standard deviations" },
+      `${amount(Math.abs(size))} σ`,
+      bar(direction, Math.abs(size) / strongest),
+    ),
+  );
+}
+
+function causeList(causes) {
+  if (!causes.length) return null;
+  const strongest = greatest(causes.map((cause) => Math.abs(cause.size))) || 1;
+  return [
+    el("h4", {}, "Causes", el("span.hint", {}, "σ: standard deviations from normal")),
+    el(
+      "ol.causes",
+      {},
+      causes.map((cause) => causeRow(cause, strongest)),
+    ),
+  ];
+}
+
+/** Each cell's surprise, from −1 to 1. Counts are compared on the square-root scale, where noise is even. */
+function surprises({ observed, expected }) {
+  const counts = ["bernoulli", "poisson"].includes(view.history.model.family);
+  const scale = counts ? (value) => 2 * Math.sqrt(Math.max(value, 0) + 3 / 8) : (value) => value;
+  const gaps = observed.map((row, i) => row.map((value, j) => scale(value) - scale(expected[i][j])));
+  const full = Math.max(greatest(gaps.flat().map(Math.abs)), counts ? 4 : Number.MIN_VALUE);
+  return gaps.map((row) => row.map((gap) => gap / full));
+}
+
+function groupTable(groups) {
+  if (!groups || groups.labels.length < 2) return null;
+  const { attribute, labels, observed, expected } = groups;
+  const surprise = surprises(groups);
+  const directed = view.history.model.directed;
+  const cell = (i, j) => {
+    const [seen, usual] = [
+      amount(observed[i][j]),
+      amount(Math.abs(expected[i][j]) < 1 ? +expected[i][j].toFixed(2) : expected[i][j]),
+    ];
+    const more = surprise[i][j] > 0;
+    const strength = Math.abs(surprise[i][j]);
+    const title = `${labels[i]} ${directed ? "to" : "and"} ${labels[j]}: ${seen} observed, ${usual} expected`;
+    const mark = strength >= 0.5 ? (more ? "▲" : "▼") : "";
+    return el(
+      `td.${more ? "more" : "less"}`,
+      { title, "--strength": `${Math.round(100 * strength ** 1.5)}%` },
+      el("b", {}, mark, seen),
+      el("small", {}, usual),
+    );
+  };
+  const heading = (scope) => (label) => el("th", { scope, title: label }, el("bdi", {}, label));
+  const upright = labels.some((label) => label.length * labels.length > 44);
+  return [
+    el(
+      "h4",
+      {},
+      "Groups by ",
+      el("bdi", {}, attribute),
+      el("span.hint", {}, "observed above, expected below"),
+    ),
+    el(
+      "div.scroll",
+      { tabindex: 0, role: "group", "aria-label": "Observed against expected, by group" },
+      el(
+        upright ? "table.groups.upright" : "table.groups",
+        {},
+        el(
+          "thead",
+          {},
+          el("tr", {}, el("td.corner", {}, directed && "from ↓ to →"), labels.map(heading("col"))),
+        ),
+        el(
+          "tbody",
+          {},
+          labels.map((label, i) =>
+            el(
+              "tr",
+              {},
+              heading("row")(label),
+              labels.map((_, j) => cell(i, j)),
+            ),
+          ),
+        ),
+      ),
+    ),
+    el("p.legend", {}, keyed("more", "▲ more than expected"), keyed("less", "▼ less than expected")),
+  ];
+}
