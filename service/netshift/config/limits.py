@@ -17,6 +17,8 @@ class Limits(Table):
     """Nodes in a stream's roster."""
     max_edges: PositiveInt = 3_000_000
     """Entries in a snapshot's `edges`, and in its `pairs`."""
+    max_values: PositiveInt = 10_000_000
+    """Entries times distinct field names, in a snapshot's `nodes` and in its `pairs`."""
     max_pair_evaluations: PositiveInt = 2_000_000_000
     """Pairs of distinct attribute combinations, times coefficients."""
     max_coefficients: PositiveInt = 256

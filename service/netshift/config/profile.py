@@ -116,7 +116,7 @@ class Profile(Table):
     window: int = Field(default=5, ge=1, le=100)
     """Periods pooled by the `sliding` estimator."""
     learn: int = Field(default=30, ge=0, le=5_000)
-    """Periods of reference data before charts signal."""
+    """Periods of reference data before charts signal. Left out, it grows to three cycles of `season`."""
     season: int | None = Field(default=None, ge=2, le=1_000)
     """Periods in one cycle."""
     unknown_nodes: Literal["add", "ignore", "reject"] = "add"
@@ -149,12 +149,14 @@ class Profile(Table):
     def _consistent(self) -> Self:
         for term in map(Term.parse, self.terms or []):
             if not self.directed and term.kind in ("source", "target"):
-                raise ValueError(f"{term} needs directed = true; use pair, same or any for undirected networks")
+                raise ValueError(
+                    f"{term} needs directed = true; use pair, same or any for undirected networks"
+                )
         if taken := set(self.watch) & set(CHART_NAMES):
             raise ValueError(f"a watch cannot be called {min(taken)}: that is a built-in chart")
         if len(set(self.dynamics.sizes.values())) > 1:
             raise ValueError(f"the lists in dynamics differ in length: {self.dynamics.sizes}")
-        if self.estimator in ("static", "sliding") and (self.season or self.adapt):
+        if self.is_baseline and (self.season or self.adapt):
             raise ValueError(f"season and adapt need a Kalman estimator, not {self.estimator}")
         needs_sigma = "residual" in self.detection.charts and self.detection.sigma is None
         if self.learn == 0 and (needs_sigma or not self.dynamics.complete):
@@ -166,3 +168,16 @@ class Profile(Table):
     @property
     def adapts(self) -> bool:
         return self.estimator == "iterated" if self.adapt is None else self.adapt
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether the estimator refits each period instead of filtering."""
+        return self.estimator in ("static", "sliding")
+
+    @property
+    def learns_dynamics(self) -> bool:
+        return not (self.is_baseline or self.dynamics.complete)
+
+    @property
+    def reference_periods(self) -> int:
+        return self.learn if "learn" in self.model_fields_set else max(self.learn, 3 * (self.season or 0))

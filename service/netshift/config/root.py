@@ -6,6 +6,7 @@ from netshift.config.base import Table
 from netshift.config.kafka import KafkaConfig
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
+from netshift.config.worker import WorkerConfig
 
 _DEFAULT_PROFILE = Profile()
 
@@ -16,6 +17,7 @@ class Config(Table):
     http: str = "127.0.0.1:9464"
     """HOST:PORT of the worker's metrics, probes and page."""
     kafka: KafkaConfig = KafkaConfig()
+    worker: WorkerConfig = WorkerConfig()
     limits: Limits = Limits()
     streams: dict[str, Profile] = {}
     """Profiles by shell-style pattern. A stream takes the first that matches its id."""

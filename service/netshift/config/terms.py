@@ -1,15 +1,16 @@
 """The spelling of a model term, such as `absdiff(age)`."""
 
 import re
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, cast, get_args
 
 from netshift.errors import ConfigError, quoted
 
-KINDS = ("absdiff", "same", "any", "source", "target", "pair", "distance", "edge", "covariate")
+Kind = Literal["absdiff", "same", "any", "source", "target", "pair", "distance", "edge", "covariate"]
+KINDS = get_args(Kind)
 
 
 class Term(NamedTuple):
-    kind: str
+    kind: Kind
     attributes: tuple[str, ...]
 
     @classmethod
@@ -19,7 +20,7 @@ class Term(NamedTuple):
             raise ConfigError(
                 f"{quoted(text)} is not a term: write KIND(attribute), with KIND one of {', '.join(KINDS)}"
             )
-        kind = match[1]
+        kind = cast(Kind, match[1])
         names = tuple(name.strip() for name in (match[2].split(",") if kind == "distance" else [match[2]]))
         if kind == "distance" and len(names) != 2:
             raise ConfigError(f"{quoted(text)} needs two attributes, as in distance(lat, long)")

@@ -1,0 +1,56 @@
+"""Array types, and the few operations on stacks of small matrices that the numerics share."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@cache
+def identity(size: int) -> Floats:
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
+def diagonal(matrices: Floats) -> Floats:
+    return matrices.diagonal(0, -2, -1)
+
+
+def invert(matrices: Floats) -> Floats:
+    """The inverse of each matrix, or its pseudo-inverse where rounding has made it singular."""
+    if matrices.ndim == 2:
+        # LAPACK directly: NumPy's checks cost more than the solve at these sizes.
+        _, _, inverse, failed = dgesv(matrices, identity(len(matrices)))
+        return np.linalg.pinv(matrices) if failed else inverse
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(matrices)
+
+
+def to_correlation(covariance: Floats) -> Floats:
+    """Unit diagonal; a variable with no variance is uncorrelated with the rest."""
+    variance = diagonal(covariance)
+    spread = np.sqrt(np.where(variance > 0, variance, np.inf))
+    correlation = np.clip(covariance / spread / spread[:, None], -1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def rearranged(values: Floats, origin: Ints, fill: float | Floats = 0.0, axis: int = -1) -> Floats:
+    """Entry k along `axis` is the old entry `origin[k]`, or `fill` where that is -1."""
+    moved = np.moveaxis(values, axis, -1)
+    padded = np.concatenate([moved, np.zeros((*moved.shape[:-1], 1))], axis=-1)
+    return np.ascontiguousarray(np.moveaxis(np.where(origin >= 0, padded[..., origin], fill), -1, axis))
+
+
+def rearranged_square(matrix: Floats, origin: Ints, fill: float | Floats = 0.0) -> Floats:
+    """`rearranged` on both axes, with `fill` on the diagonal of the new entries."""
+    kept = rearranged(rearranged(matrix, origin), origin, axis=0)
+    return kept + np.diag(np.where(origin < 0, fill, 0.0))

@@ -1,0 +1,83 @@
+"""The update step in information form (Fahrmeir and Kaufmann, 1991), over leading batch axes.
+
+With the forecast (b, P), and the likelihood's gradient u and information H at a point a:
+
+    score = (I + H P)^-1 (u + H (a - b))       beta = b + P score       P_new = P (I + H P)^-1
+
+Neither P nor H is inverted, so either may be singular, and no matrix has a row for each pair.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Floats, identity, invert
+from netshift.config.profile import EstimatorName
+from netshift.model.dynamics import Belief, Forecast, loading
+from netshift.model.irwls import MOST_ITERATIONS, SAFE_REACH, Prior, damped, irwls
+from netshift.model.likelihood import Likelihood, Tangent
+
+# Newton's method squares its error, so after a step this short about 1e-6 is left.
+CONVERGED_REACH = 2e-3
+
+
+class Estimate(NamedTuple):
+    beta: Floats  # (..., p)
+    score: Floats  # (..., p): S^-1 e, for the innovation e with covariance S = P + H^-1
+    shrink: Floats  # (..., p, p): (I + H P)^-1
+    tangent: Tangent
+
+    @property
+    def precision(self) -> Floats:
+        """S^-1, which is also the score's covariance."""
+        return self.shrink @ self.tangent.information
+
+
+def linear_update(ahead: Forecast, tangent: Tangent) -> Estimate:
+    """The equations above, once."""
+    point, gradient, information = tangent
+    shrink = invert(information @ ahead.covariance + identity(point.shape[-1]))
+    if point is not ahead.beta:
+        gradient = gradient + np.matvec(information, point - ahead.beta)
+    score = np.matvec(shrink, gradient)
+    return Estimate(ahead.beta + np.matvec(ahead.covariance, score), score, shrink, tangent)
+
+
+def iterated_update(ahead: Forecast, likelihood: Likelihood) -> Estimate:
+    """Linearise again at each new estimate, up to the posterior mode (Bell and Cathey, 1993)."""
+    point = ahead.beta
+    # The gamma family's Fisher scoring converges more slowly than Newton's method.
+    tolerance = CONVERGED_REACH if likelihood.family.canonical else CONVERGED_REACH**2
+    for _ in range(MOST_ITERATIONS):
+        estimate = linear_update(ahead, likelihood.tangent(point))
+        if likelihood.family.linear:
+            return estimate
+        step = estimate.beta - point
+        reach = likelihood.reach(step)
+        longest = reach.max() if reach.ndim else reach
+        if longest < tolerance:
+            return estimate
+        point = estimate.beta if longest <= SAFE_REACH else point + damped(step, reach)
+    return estimate
+
+
+def estimate_with(
+    estimator: EstimatorName, ahead: Forecast, likelihood: Likelihood, prior: Prior
+) -> Estimate:
+    """`ekf` linearises at the forecast, and `kf` at the snapshot's own fit, which it takes as its observation."""
+    if estimator == "ekf":
+        return linear_update(ahead, likelihood.tangent(ahead.beta))
+    if estimator == "kf":
+        fit = irwls(likelihood, ahead.beta, prior)
+        return linear_update(ahead, Tangent(fit.beta, np.zeros_like(fit.beta), fit.information))
+    return iterated_update(ahead, likelihood)
+
+
+def correct(belief: Belief, ahead: Forecast, estimate: Estimate) -> Belief:
+    """Carry an estimate of beta back to (x, level). Joseph's form keeps the covariance positive."""
+    size = ahead.beta.shape[-1]
+    spread = ahead.cross @ estimate.shrink
+    gain = spread @ estimate.tangent.information
+    rest = identity(2 * size) - gain @ loading(size)
+    covariance = rest @ belief.covariance @ rest.mT + (gain @ ahead.transient + spread) @ gain.mT
+    return Belief(belief.mean + np.matvec(ahead.cross, estimate.score), (covariance + covariance.mT) * 0.5)

@@ -1,0 +1,64 @@
+"""Iteratively reweighted least squares (Nelder and Wedderburn, 1972), with step control."""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from netshift.arrays import Floats, diagonal, identity, invert
+from netshift.model.likelihood import Likelihood, Tangent
+
+MOST_ITERATIONS = 60
+# Up to this change in a linear predictor, a full Newton step is certain to raise the likelihood.
+SAFE_REACH = 1.0
+# A coefficient whose variance falls to this part of the prior's is held by the data alone.
+DETERMINED = 0.1
+
+
+class Prior(Struct, frozen=True):
+    """A weak, independent Gaussian prior on the coefficients."""
+
+    mean: Floats
+    variance: Floats
+
+
+class Fit(NamedTuple):
+    beta: Floats  # (..., p)
+    covariance: Floats  # (..., p, p)
+    information: Floats  # (..., p, p): the data's alone
+
+
+def damped(step: Floats, reach: Floats) -> Floats:
+    """Shorten a Newton step of reach r to log(1 + r), which cannot overshoot under a log or logit link.
+
+    Sun and Tran-Dinh, "Generalized self-concordant functions", 2019.
+    """
+    long = np.maximum(reach, SAFE_REACH)
+    return step * np.where(reach > SAFE_REACH, np.log1p(long) / long, 1.0)[..., None]
+
+
+def irwls(likelihood: Likelihood, start: Floats, prior: Prior, tolerance: float = 1e-8) -> Fit:
+    """The maximum-likelihood fit.
+
+    The prior holds only the coefficients that the data do not determine (an empty cell, perfect separation,
+    collinear terms), for which no such fit exists.
+    """
+    beta, precision, released = start, 1.0 / prior.variance, False
+    for _ in range(MOST_ITERATIONS):
+        tangent = likelihood.tangent(beta)
+        step, covariance = _newton(tangent, prior.mean, precision)
+        reach = likelihood.reach(step)
+        if not released and (likelihood.family.linear or reach.max() < 0.3):
+            precision = np.where(diagonal(covariance) < DETERMINED * prior.variance, 0.0, precision)
+            released = True
+            step, covariance = _newton(tangent, prior.mean, precision)
+            reach = likelihood.reach(step)
+        if likelihood.family.linear or (released and reach.max() < tolerance):
+            return Fit(beta + step, covariance, tangent.information)
+        beta = beta + damped(step, reach)
+    return Fit(beta, covariance, tangent.information)
+
+
+def _newton(tangent: Tangent, centre: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    covariance = invert(tangent.information + identity(len(centre)) * precision[..., None])
+    return np.matvec(covariance, tangent.gradient - precision * (tangent.point - centre)), covariance

@@ -1,0 +1,152 @@
+"""Why the charts signalled: causes, observed against expected, and the sentence."""
+
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Flags, Floats, to_correlation
+from netshift.detection.causes import Finding, node_causes, rank, side
+from netshift.detection.episodes import Explanation
+from netshift.detection.evidence import covariance_of
+from netshift.detection.sentence import firing_sentence
+from netshift.messages.outputs import Cause, GroupTable
+from netshift.monitor.filtering import Scene
+from netshift.monitor.watching import Look
+from netshift.network import attributes
+from netshift.network.directions import Direction
+from netshift.network.graph import Graph
+
+USUAL_MEMORY = 20
+
+
+class Tally(NamedTuple):
+    """Observed (row 0) and expected (row 1) weight."""
+
+    by_finding: Floats  # (2, findings)
+    is_subset: Flags  # (findings,): whether the finding's column marks a set of pairs, and is not a slope
+    by_group: Floats  # (2, groups, groups)
+
+
+def strengths(graph: Graph) -> Floats:
+    """The weight that each node sent and received: (2, nodes)."""
+    source, target, weight = graph.edges
+    nodes = len(graph.roster)
+    return np.array(
+        (np.bincount(source, weight, nodes), np.bincount(target, weight, nodes)), dtype=np.float64
+    )
+
+
+def next_usual(usual: Floats, graph: Graph, seen: int, moved: bool) -> Floats:
+    rate = 0.5 if moved else 1.0 / min(seen, USUAL_MEMORY)
+    return usual + rate * (strengths(graph) - usual)
+
+
+def explain(scene: Scene, look: Look, graph: Graph, usual: Floats, times: tuple[float, ...]) -> Explanation:
+    """`times` are those of the recent periods, this one last."""
+    derived, (_, ahead, estimate, residuals, _) = scene.derived, look.compared
+    correlation = to_correlation(covariance_of(ahead, estimate, residuals, derived.directions.matrix))
+    watches = list(derived.profile.watch)
+    signalling = [
+        at for at, name in enumerate(watches, 1) if any(look.signals[test] for test in derived.tests[name])
+    ]
+    findings, since = rank(look.recent, correlation, signalling)
+
+    subjects: list[Direction | str] = ["", *watches, *derived.directions.labels]
+    tally = _tally(scene, ahead.beta, findings)
+    causes = [
+        _cause(scene, look, subjects[found.error], found, tally, at) for at, found in enumerate(findings)
+    ]
+    totals = float(residuals.observed), float(residuals.expected)
+    lead = subjects[findings[0].error]
+    causes += _nodes(scene, graph, usual, lead, float(np.sign(findings[0].evidence)), totals[1])
+
+    onset = datetime.fromtimestamp(0, UTC) + timedelta(seconds=times[-since])
+    summary = firing_sentence(
+        lead, causes, totals, scene.setup.family, scene.setup.directed, onset if since > 1 else None
+    )
+    grouping = derived.design.grouping
+    observed, expected = tally.by_group.tolist()
+    groups = GroupTable(
+        attribute=grouping.attribute, labels=grouping.labels, observed=observed, expected=expected
+    )
+    return Explanation(summary, causes, onset, *totals, groups)
+
+
+def _tally(scene: Scene, beta: Floats, findings: list[Finding]) -> Tally:
+    design, matrix = scene.derived.design, scene.derived.directions.matrix
+    subsets, groups = 1 + design.watches, len(design.grouping.labels)
+    by_finding, by_group = np.zeros((2, len(findings))), np.zeros((2, groups * groups))
+    is_subset = np.ones(len(findings), dtype=bool)
+    for cells in scene.likelihood.period.cells:
+        weights = np.array([cells.total, cells.count * scene.likelihood.family.mean(beta @ cells.rows)])
+        columns = np.array(
+            [
+                cells.subsets[at] if at < subsets else matrix[at - subsets] @ cells.rows
+                for at, _, _ in findings
+            ]
+        )
+        by_finding += weights @ columns.T
+        is_subset &= ((columns == 0) | (columns == 1)).all(1)
+        by_group += [np.bincount(cells.group, row, groups * groups) for row in weights]
+
+    table = by_group.reshape(2, groups, groups)
+    if not design.directed:
+        table = table + table.mT * (1 - np.eye(groups))
+    elif design.symmetric and design.table is None and not scene.likelihood.family.listed_only:
+        # Blocks of a symmetric design count both directions of a pair on one side.
+        table[1] = (table[1] + table[1].T) / 2
+    return Tally(by_finding, is_subset, table)
+
+
+def _cause(
+    scene: Scene, look: Look, subject: Direction | str, found: Finding, tally: Tally, at: int
+) -> Cause:
+    observed, expected = tally.by_finding[:, at].tolist() if tally.is_subset[at] else (None, None)
+    position = found.error - len(look.net.level)
+    change = None
+    if position >= 0 and look.net.spread[found.error] > 1e-100:
+        assert scene.setup.scales is not None
+        change = float(
+            found.mean_score * scene.setup.scales.scale[found.error] / look.net.spread[found.error]
+        )
+    return Cause(
+        name=subject if isinstance(subject, str) else subject.name,
+        kind="coefficient" if 0 <= position < scene.derived.design.size else "group",
+        direction=side(found.evidence),
+        size=abs(found.evidence),
+        change=change,
+        observed=observed,
+        expected=expected,
+    )
+
+
+def _nodes(
+    scene: Scene, graph: Graph, usual: Floats, lead: Direction | str, sign: float, total: float
+) -> list[Cause]:
+    """Each node is expected to keep its usual share of the expected total."""
+    observed, candidates = strengths(graph), _ends_of(scene, graph, lead)
+    expected = usual * (total / usual[0].sum()) if (usual >= 0).all() and usual.any() else usual
+    if not scene.setup.directed:
+        observed, expected = observed + observed[::-1], expected + expected[::-1]
+        candidates = candidates | candidates[::-1]
+    weights = graph.edges.value
+    # A node's weight is a sum of edges, so its variance is about its mean times a typical edge.
+    typical = float(weights @ weights / np.abs(weights).sum()) if len(weights) else 1.0
+    variance = typical * (np.abs(expected) + typical) + 1e-300
+    return node_causes(graph.roster.table.ids, observed, expected, candidates, sign, variance)
+
+
+def _ends_of(scene: Scene, graph: Graph, lead: Direction | str) -> Flags:
+    """The nodes that can send and receive within a cause: (2, nodes)."""
+    ends = np.ones((2, len(graph.roster)), dtype=bool)
+    if isinstance(lead, str):
+        watch = scene.derived.profile.watch[lead]
+        return np.array([attributes.matching(graph.roster, end) > 0 for end in (watch.source, watch.target)])
+    if lead.term is not None and lead.ends:
+        labels = np.array(attributes.labels(graph.roster, lead.term.attributes[0]), dtype=object)
+        if lead.term.kind != "target":
+            ends[0] = labels == lead.ends[0]
+        if lead.term.kind != "source":
+            ends[1] = labels == lead.ends[-1]
+    return ends

@@ -1,0 +1,82 @@
+"""A stream's nodes, and the lookup from ids to positions."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from operator import itemgetter
+
+import numpy as np
+
+from netshift.arrays import Ints
+from netshift.messages.frame import Attribute, Ids, NodeId, NodeTable
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_INT64 = np.iinfo(np.int64)
+
+
+@dataclass(frozen=True)
+class Roster:
+    """`digest` is that of the `nodes` field as sent, or empty once edges have added nodes to it."""
+
+    table: NodeTable
+    digest: bytes = b""
+
+    def __len__(self) -> int:
+        return len(self.table.ids)
+
+    def attribute(self, name: str) -> list[Attribute]:
+        """Every node's value, None where it has none. `id` counts as an attribute."""
+        if name == "id":
+            return list(self.table.ids)
+        return self.table.attributes.get(name) or [None] * len(self)
+
+    def locate(self, ids: Ids) -> Ints:
+        """The position of each id, or -1."""
+        if isinstance(ids, np.ndarray):
+            return self._locate_integers(ids)
+        if len(ids) > 1:
+            try:
+                return np.fromiter(itemgetter(*ids)(self._positions), np.int64, len(ids))
+            except KeyError:
+                pass
+        return np.fromiter(map(self._positions.get, ids, repeat(-1)), np.int64, len(ids))
+
+    def extended(self, ids: list[str]) -> "Roster":
+        """This roster and some new nodes without attributes."""
+        blank: list[Attribute] = [None] * len(ids)
+        attributes = {name: values + blank for name, values in self.table.attributes.items()}
+        return Roster(NodeTable(self.table.ids + ids, attributes))
+
+    def _integer_ids(self) -> dict[int, int]:
+        return {int(node): at for at, node in enumerate(self.table.ids) if _INTEGER.fullmatch(node)}
+
+    @cached_property
+    def _positions(self) -> dict[NodeId, int]:
+        positions: dict[NodeId, int] = dict(zip(self.table.ids, range(len(self)), strict=True))
+        positions.update(self._integer_ids().items())
+        return positions
+
+    @cached_property
+    def _integer_index(self) -> tuple[Ints | None, Ints]:
+        """Sorted ids and their positions; or, for small ids, None and a table that ends in -1."""
+        known = {node: at for node, at in self._integer_ids().items() if _INT64.min <= node <= _INT64.max}
+        ids = np.fromiter(known, np.int64, len(known))
+        positions = np.fromiter(known.values(), np.int64, len(known))
+        if ids.min(initial=0) >= 0 and ids.max(initial=0) < 16 * len(ids) + 64:
+            table = np.full(ids.max(initial=0) + 2, -1)
+            table[ids] = positions
+            return None, table
+        order = ids.argsort()
+        return ids[order], positions[order]
+
+    def _locate_integers(self, ids: Ints) -> Ints:
+        known, positions = self._integer_index
+        if known is None:
+            # As unsigned, a negative id is huge, so one minimum sends every stranger to the final -1.
+            return positions[np.minimum(ids.view(np.uint64), len(positions) - 1).view(np.int64)]
+        nearest = np.minimum(known.searchsorted(ids), len(known) - 1)
+        return np.where(known[nearest] == ids, positions[nearest], -1)
+
+
+EMPTY_ROSTER = Roster(NodeTable([], {}))
