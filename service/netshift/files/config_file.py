@@ -71,7 +71,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise ConfigError(f"{path} is not valid TOML: {error}{_hint(str(error), lines)}") from None
     if file.guessed and not repr(settings).isascii():
         logging.getLogger("netshift").warning(
-            "%s is not UTF-8, so it was read as Windows-1252. If it is in another code page, save it as UTF-8.",
+            "%s is not UTF-8, so it was read as Windows-1252. For other code pages, save it as UTF-8.",
             path,
         )
     return settings

@@ -13,6 +13,7 @@ from netshift.files.config_errors import Keys, choices_of, fields_of, type_under
 PREFIX = "NETSHIFT_"
 # The two settings that have flags also answer to the flags' names.
 _SHORT_NAMES = {"bootstrap_servers": "kafka__bootstrap_servers", "prefix": "kafka__prefix"}
+_PROPERTY_TABLES = (("kafka", "client"), ("kafka", "client_files"))
 
 
 def read_variables(
@@ -34,7 +35,7 @@ def _resolve(rest: str, kind: Any, present: object, above: Keys = ()) -> tuple[K
     """Split `rest` into keys. The type is None when the last key is unknown."""
     if not rest:
         return above, kind if above else None
-    if above == ("kafka", "client"):
+    if above in _PROPERTY_TABLES:
         return (*above, re.sub("_+", ".", rest)), str
     present = present if isinstance(present, dict) else {}
     spellings = {key: key for key in fields_of(kind)}
@@ -55,7 +56,7 @@ def _resolve(rest: str, kind: Any, present: object, above: Keys = ()) -> tuple[K
 
 def _value(text: str, kind: Any, keys: Keys) -> object:
     """Lists and tables are written as in TOML or JSON; the models read everything else from text."""
-    if keys[:2] == ("kafka", "client") and len(keys) > 2:
+    if keys[:-1] in _PROPERTY_TABLES:
         return text
     if text.lstrip().startswith(("[", "{")) and str not in choices_of(kind)[:1]:
         with suppress(ValueError):

@@ -35,7 +35,7 @@ def _numbered_lines(file: Input, limits: Limits, findings: Findings) -> Iterator
             reason = f"the line is past limits.max_bytes = {limits.max_bytes:,}"
             findings.refuse_snapshot(f"{file.name}, line {number}", reason)
         elif (text := line.strip(_BLANK)) and not text.startswith(_COMMENTS):
-            findings.progress("Reading snapshots", file.position, file.size)
+            findings.progress("Reading snapshots", *file.progress())
             yield number, line
 
 

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from pathlib import Path
 
 from netshift.config.root import Config
+from netshift.files.event_log import cut_event_log
 from netshift.files.findings import Findings, Payload
 from netshift.files.log_options import LogOptions
 from netshift.files.snapshot_lines import holds_snapshots, read_snapshot_lines
@@ -14,8 +15,6 @@ def read_payloads(path: Path, options: LogOptions, config: Config, findings: Fin
     """The content decides which kind the file is, never its name."""
     with open_input(path, options.encoding) as file:
         if file.is_parquet or not holds_snapshots(file, config.limits):
-            from netshift.files.event_log import cut_event_log
-
             yield from cut_event_log(file, options.for_file(path), config, findings)
             return
         if unused := options.log_only_flags():

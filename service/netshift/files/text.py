@@ -86,11 +86,13 @@ class Input:
         self.guessed: str | None = None
         """The first line that was not UTF-8, and so was taken for Windows-1252."""
         self.line_number = 0
+        self.row_count: int | None = None
+        """Set by the reader of a format that states it."""
         self._stream = stream
-        self.size: int | None = None
+        self._size: int | None = None
         if stream.seekable():
             start = stream.tell()
-            self.size = stream.seek(0, io.SEEK_END)
+            self._size = stream.seek(0, io.SEEK_END)
             stream.seek(start)
         with self._reading():
             raw = _Replayed(stream)
@@ -107,10 +109,11 @@ class Input:
         self._text = io.TextIOWrapper(self.binary, self._encoding, errors)
         self._unread: list[str] = []
 
-    @property
-    def position(self) -> int:
-        """Bytes taken from the file, out of `size`; 0 for a pipe."""
-        return int(self._stream.tell()) if self.size else 0
+    def progress(self) -> tuple[int, int | None]:
+        """How much has been read, and out of how much, which a pipe does not tell."""
+        if self.row_count or not self._size:
+            return self.line_number, self.row_count
+        return self._stream.tell(), self._size
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
