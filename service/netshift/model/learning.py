@@ -14,6 +14,9 @@ from netshift.model.robust import median_where, trust, variance_about_zero
 from netshift.model.season import Season, learn_season
 from netshift.model.series import Series, learn_series, sampling_share
 
+# The most that one period counts in comparing two models: shocks would favour whichever is vaguer.
+MOST_SAY = 4.0
+
 
 class Task(NamedTuple):
     """What is known beforehand."""
@@ -40,14 +43,14 @@ def learn(reference: Reference, task: Task) -> Learned:
     The paper's model is the first. Real traffic often rises and falls as a whole, which is the second.
     With nothing given, the one that predicts the reference better wins.
     """
-    centres = [np.zeros(len(task.unit))]
-    if task.adapts and task.given.nothing and (~task.covariates[1:]).any():
-        typical = np.median(reference.centre, axis=0) * ~task.covariates
-        typical[0] = 0.0
-        centres.append(typical)
-    return min(
-        (_learn_about(centre, reference, task) for centre in centres), key=lambda fit: fit.past.deviance
-    )
+    plain = _learn_about(np.zeros(len(task.unit)), reference, task)
+    if not (task.adapts and task.given.nothing and (~task.covariates[1:]).any()):
+        return plain
+    typical = np.median(reference.centre, axis=0) * ~task.covariates
+    typical[0] = 0.0
+    centred = _learn_about(typical, reference, task)
+    lead = np.clip(plain.past.deviance - centred.past.deviance, -MOST_SAY, MOST_SAY)
+    return centred if lead[1:].sum() > 0 else plain
 
 
 def _learn_about(centre: Floats, reference: Reference, task: Task) -> Learned:

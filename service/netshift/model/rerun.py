@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import diagonal, invert
+from netshift.arrays import Floats, diagonal, invert
 from netshift.model.dynamics import Belief, Dynamics, Forecast, forecast, predict
 from netshift.model.filters import Estimate, correct, linear_update
 from netshift.model.likelihood import Residuals, Tangent
@@ -12,15 +12,12 @@ from netshift.model.reference import Reference
 from netshift.model.season import Season
 from netshift.model.series import OUTLIER
 
-# Degrees of freedom of the t distribution that compares two models, so that outliers do not decide.
-COMPARISON_TAIL = 10.0
-
 
 class Rerun(NamedTuple):
-    """The last three have the periods as their batch axis."""
+    """All but the belief have the periods as their batch axis."""
 
     belief: Belief
-    deviance: float
+    deviance: Floats  # -2 log-likelihood of each period, but for a constant
     ahead: Forecast
     estimate: Estimate
     residuals: Residuals
@@ -63,10 +60,7 @@ def rerun(
 
     ahead = Forecast(means, covariances, nothing, dynamics.transient)
     estimate = linear_update(ahead, Tangent(fits, np.zeros_like(fits), informations))
-    distance = np.maximum(np.vecdot(fits - means, estimate.score), 0.0)
-    costs = (size + COMPARISON_TAIL) * np.log1p(distance / COMPARISON_TAIL) - np.linalg.slogdet(
-        estimate.shrink
-    )[1]
+    deviance = np.vecdot(fits - means, estimate.score) - np.linalg.slogdet(estimate.shrink)[1]
     unknown = np.zeros(periods)
     residuals = Residuals(
         reference.anchor - np.matvec(reference.slope, means),
@@ -75,4 +69,4 @@ def rerun(
         unknown,
         unknown,
     )
-    return Rerun(belief, float(costs[1:].sum()), ahead, estimate, residuals)
+    return Rerun(belief, deviance, ahead, estimate, residuals)
