@@ -27,11 +27,12 @@ def invert(matrices: Floats) -> Floats:
     if matrices.ndim == 2:
         # LAPACK directly: NumPy's checks cost more than the solve at these sizes.
         _, _, inverse, failed = dgesv(matrices, identity(len(matrices)))
-        return np.linalg.pinv(matrices) if failed else inverse
+        if not failed:
+            return np.asarray(inverse)
     try:
-        return np.linalg.inv(matrices)
+        return np.asarray(np.linalg.inv(matrices), np.float64)
     except np.linalg.LinAlgError:
-        return np.linalg.pinv(matrices)
+        return np.asarray(np.linalg.pinv(matrices), np.float64)
 
 
 def to_correlation(covariance: Floats) -> Floats:
@@ -53,4 +54,5 @@ def rearranged(values: Floats, origin: Ints, fill: float | Floats = 0.0, axis: i
 def rearranged_square(matrix: Floats, origin: Ints, fill: float | Floats = 0.0) -> Floats:
     """`rearranged` on both axes, with `fill` on the diagonal of the new entries."""
     kept = rearranged(rearranged(matrix, origin), origin, axis=0)
-    return kept + np.diag(np.where(origin < 0, fill, 0.0))
+    kept += np.diag(np.where(origin < 0, fill, 0.0))
+    return kept

@@ -1,6 +1,7 @@
 """The length of a period: `90s`, `15m`, `1h`, `1d`, `1w`, `3mo`."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from netshift.errors import ConfigError, quoted
@@ -15,6 +16,7 @@ class Interval(NamedTuple):
     unit: str
 
     @classmethod
+    @lru_cache(maxsize=256)
     def parse(cls, text: str) -> Self:
         match = re.fullmatch(INTERVAL_PATTERN, text)
         if match is None:

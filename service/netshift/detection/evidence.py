@@ -23,7 +23,7 @@ class Evidence(Struct, frozen=True):
     level: Floats  # (..., S): a subset's mean residual if its traffic doubled
 
     def scores(self) -> Floats:
-        """Standard scores, drawn in by Wilson and Hilferty's cube root where few events make the tails long."""
+        """Standard scores, drawn in by Wilson and Hilferty's cube root where events are few."""
         plain = self.value / self.spread
         root = np.cbrt(1.0 + 0.5 * self.skew * np.abs(plain))
         # 6 (root - 1) / skew, in a form that holds at a skew of zero.

@@ -20,8 +20,10 @@ GROSS = 5.0
 # The model's own word on a spread counts as this many periods.
 MODEL_WEIGHT = 8.0
 LEAST_SCALE = 0.8
-# An EWMA's spread rests on the slow part of the reference, where a period is worth this much.
-SLOW_FREEDOM = 0.5
+# Degrees of freedom that a reference period gives a score's spread, the dynamics being fitted to it too;
+# and an EWMA's spread, which rests on the slow part of the reference alone.
+FREEDOM = 0.7
+SLOW_FREEDOM = 0.3
 SLOWEST_OFFSET_RATE = 0.01
 
 
@@ -62,7 +64,7 @@ class Offsets(Struct, frozen=True):
         spread[..., :subsets] *= np.sqrt(1.0 + self.rate)
         return Evidence(value, spread, evidence.skew, evidence.level)
 
-    def updated(self, net: Evidence, usable: Flags) -> "Offsets":
+    def updated(self, net: Evidence, usable: Flags | bool = True) -> "Offsets":
         """A running mean, of evidence from which the offsets have been removed."""
         subsets = len(self.share)
         left = np.clip(net.value[:subsets], -3 * net.spread[:subsets], 3 * net.spread[:subsets])
@@ -122,7 +124,7 @@ def learn_scales(past: Evidence, layout: Layout, constant_sigma: bool, refits: b
         if constant_sigma and len(residuals) > 2 and residuals.std() > 0
         else None
     )
-    freedom = periods + MODEL_WEIGHT
+    freedom = FREEDOM * periods + MODEL_WEIGHT
     scales = Scales(scale, np.ones(layout.size), 1 / (1 / tail + 1 / freedom), periods, sigma)
 
     inputs = chart_inputs(past, scales, None)

@@ -16,7 +16,7 @@ def pooled_fit(latest: Likelihood, earlier: Sequence[Cells], start: Floats, prio
     for cells in (*earlier, *latest.period.cells):
         if pooled and _same_rows(last := pooled[-1], cells):
             pooled[-1] = last._replace(
-                count=last.count + cells.count,
+                pairs=last.pairs + cells.pairs,
                 total=last.total + cells.total,
                 squares=last.squares + cells.squares,
             )

@@ -64,7 +64,7 @@ def iterated_update(ahead: Forecast, likelihood: Likelihood) -> Estimate:
 def estimate_with(
     estimator: EstimatorName, ahead: Forecast, likelihood: Likelihood, prior: Prior
 ) -> Estimate:
-    """`ekf` linearises at the forecast, and `kf` at the snapshot's own fit, which it takes as its observation."""
+    """`ekf` linearises at the forecast. `kf` takes the snapshot's own fit as its observation."""
     if estimator == "ekf":
         return linear_update(ahead, likelihood.tangent(ahead.beta))
     if estimator == "kf":

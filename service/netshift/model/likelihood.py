@@ -11,7 +11,10 @@ from netshift.network.cells import Period
 
 
 class Tangent(NamedTuple):
-    """The log-likelihood near `point`. With d = dmu/deta and variance v: u = X' (d/v) (w - mu), H = X' (d^2/v) X."""
+    """The log-likelihood near `point`.
+
+    With d = dmu/deta and variance v:  u = X' (d / v) (w - mu)  and  H = X' diag(d^2 / v) X.
+    """
 
     point: Floats  # (..., p)
     gradient: Floats  # (..., p): u
@@ -86,7 +89,7 @@ class Likelihood:
             size = count.sum()
             if self.family.canonical:
                 scatter += deviation.sum()
-                weight += count @ self.family.variance(mean)
+                weight += (count * self.family.variance(mean)).sum()
             else:
                 scatter += (deviation / (mean * mean)).sum()
                 weight += size

@@ -42,7 +42,7 @@ def refuse_future(frame: Frame, now: datetime, limits: Limits) -> None:
     if (frame.time - now).total_seconds() > limits.max_future_seconds:
         raise SnapshotError(
             f"time {stamp(frame.time)} is ahead of the clock by more than "
-            f"limits.max_future_seconds = {limits.max_future_seconds:,.0f}: check the producer's clock and units",
+            f"limits.max_future_seconds = {limits.max_future_seconds:,.0f}: check the producer's clock",
             "future",
         )
 
@@ -85,7 +85,7 @@ def _late(frame: Frame, last: Cadence) -> SnapshotError:
     elif frame.time == last.time:
         problem = "already has a different snapshot: send each period once"
     else:
-        problem = f"lies within the latest period, which began at {stamp(last.time)}: set interval if periods are shorter"
+        problem = f"lies within the period that began at {stamp(last.time)}: set interval if it is shorter"
     return SnapshotError(f"time {stamp(frame.time)} {problem}", "late")
 
 

@@ -1,7 +1,7 @@
 """A stream's state as named sections of bytes: a format version, a checksum, then MessagePack.
 
-To change a stored field, raise FORMAT_VERSION, convert the older sections in `_body`, and add a fixture of the
-new version beside the old ones. A new last field with a default needs no conversion.
+To change a stored field, raise FORMAT_VERSION, convert the older sections in `_body`, and add a fixture of
+the new version beside the old ones. A new last field with a default needs no conversion.
 """
 
 import math

@@ -79,7 +79,7 @@ def _tally(scene: Scene, beta: Floats, findings: list[Finding]) -> Tally:
     by_finding, by_group = np.zeros((2, len(findings))), np.zeros((2, groups * groups))
     is_subset = np.ones(len(findings), dtype=bool)
     for cells in scene.likelihood.period.cells:
-        weights = np.array([cells.total, cells.count * scene.likelihood.family.mean(beta @ cells.rows)])
+        weights = np.array([cells.total, cells.pairs * scene.likelihood.family.mean(beta @ cells.rows)])
         columns = np.array(
             [
                 cells.subsets[at] if at < subsets else matrix[at - subsets] @ cells.rows

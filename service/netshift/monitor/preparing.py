@@ -50,10 +50,7 @@ def prepare(
 ) -> Ready:
     """With `restart`, only the roster and the calendar are carried over."""
     graph = build_graph(frame, EMPTY_ROSTER if state is None else state.roster, profile, limits)
-    if state is not None and not restart:
-        state = _under_profile(state, profile, notes)
-    else:
-        state = None
+    state = None if state is None or restart else _under_profile(state, profile, notes)
     learning = state is None or state.setup.scales is None
     family = None if state is None else state.setup.family
     if learning:
@@ -63,12 +60,12 @@ def prepare(
     if family == "bernoulli":
         graph = graph._replace(edges=graph.edges._replace(value=np.ones(len(graph.edges.value))))
 
-    if state is None:
-        return _begin(frame, graph, family, profile, limits, tick, 0, notes)
-    if learning and (family != state.setup.family or _knows_more(state, frame, graph, profile, limits)):
-        return _begin(
-            frame, graph, family, profile, limits, tick, state.core.track.seen, notes, state.core.notebook.due
-        )
+    wanted = profile.reference_periods
+    if state is None or (state.setup.blank and len(graph.edges.value)):
+        return _begin(frame, graph, family, profile, limits, tick, wanted, notes)
+    if learning and (family != state.setup.family or _first_terms(state, frame, graph, profile, limits)):
+        left = max((state.core.notebook.due or 0) - state.core.track.seen, min(wanted, SHORTEST_REFERENCE))
+        return _begin(frame, graph, family, profile, limits, tick, left, notes)
     return _resume(state, frame, graph, profile, limits, tick, notes)
 
 
@@ -92,10 +89,8 @@ def _under_profile(state: StreamState, profile: Profile, notes: list[str]) -> St
     return StreamState(state.roster, setup, core)
 
 
-def _knows_more(state: StreamState, frame: Frame, graph: Graph, profile: Profile, limits: Limits) -> bool:
-    """Whether this snapshot brings the first weights, or the first attributes, to set the model up from."""
-    if state.setup.blank and len(graph.edges.value):
-        return True
+def _first_terms(state: StreamState, frame: Frame, graph: Graph, profile: Profile, limits: Limits) -> bool:
+    """Whether this snapshot brings the first attributes that terms can be chosen from."""
     unmodelled = profile.terms is None and not state.setup.codings
     return (
         unmodelled
@@ -117,9 +112,8 @@ def _begin(
     profile: Profile,
     limits: Limits,
     tick: Tick,
-    seen: int,
+    learn: int,
     notes: list[str],
-    due: int | None = None,
 ) -> Ready:
     if profile.family is None:
         notes.append(f"Chose the {family} family: {REASONS[family]}.")
@@ -134,10 +128,7 @@ def _begin(
     period = build_period(design, graph, frame.covariates, FAMILIES[family].listed_only)
     setup, track = begin(profile, family, design, graph, period)
 
-    wanted = profile.reference_periods
-    left = max((wanted if due is None else due) - seen, min(wanted, SHORTEST_REFERENCE))
-    notebook = Notebook(left if wanted else None)
-    core = Core(frame.stream, tick.cadence, track, notebook, np.zeros((2, len(graph.roster))))
+    core = Core(frame.stream, tick.cadence, track, Notebook(learn or None), np.zeros((2, len(graph.roster))))
     return Ready(setup, core, derive(profile, design, setup.width), graph, period, True)
 
 

@@ -66,7 +66,7 @@ def advance(state: StreamState | None, frame: Frame, profile: Profile, limits: L
             return _advance(state, frame, profile, limits, ticked, restart)
         except _BREAKDOWNS as error:
             raise SnapshotError(
-                "the weights, attributes or configured dynamics are too extreme to compute with: rescale them",
+                "the weights, attributes or dynamics are too extreme to compute with: rescale them",
                 "model",
             ) from error
 

@@ -134,7 +134,7 @@ def _notice_cycle(setup: Setup, reference: Reference, profile: Profile, notes: l
     length = plain_cycle(reference.estimate, reference.variance < np.square(setup.unit), reference.period)
     if length is not None:
         notes.append(
-            f"The network repeats every {length} periods. Set season = {length}, or that cycle counts as noise "
-            "and hides smaller changes."
+            f"The network repeats every {length} periods. Set season = {length}, or that cycle counts as "
+            "noise and hides smaller changes."
         )
     return replace(setup, noticed_cycle=length)

@@ -73,7 +73,7 @@ def watch(
     if adapts and (signal or sharp or charting.streak is not None):
         return _respond(scene, look, replace(charting, recent=look.recent, recent_times=times), signal, sharp)
     updated = update(scene, *look.compared[:3])
-    offsets = charting.offsets and charting.offsets.updated(look.net, np.True_)
+    offsets = charting.offsets and charting.offsets.updated(look.net)
     charting = replace(
         charting, memory=look.reading.memory, offsets=offsets, recent=look.recent, recent_times=times
     )

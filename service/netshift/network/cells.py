@@ -10,7 +10,7 @@ from netshift.arrays import Floats, Ints
 class Cells(NamedTuple):
     """Groups of pairs that share a design row.
 
-    Every sum over pairs is linear in `count`, `total` and `squares`. So one pair's count may stand in one
+    Every sum over pairs is linear in `pairs`, `total` and `squares`. So one pair's count may stand in one
     cell and its weight in another, and a negative count takes pairs back out. `total` and `squares` may have
     leading batch axes.
     """
@@ -18,7 +18,7 @@ class Cells(NamedTuple):
     rows: Floats  # (coefficients, cells)
     subsets: Floats  # (1 + watches, cells): ones, then 1 where the watch covers the cell
     group: Ints  # (cells,): source group * groups + target group
-    count: Floats  # pairs
+    pairs: Floats  # how many
     total: Floats  # their summed weight
     squares: Floats  # their summed squared weight
 

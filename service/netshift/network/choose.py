@@ -1,7 +1,7 @@
 """The terms for a stream that has none configured."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from netshift.config.terms import Term
 from netshift.errors import SnapshotError, quoted
@@ -79,7 +79,7 @@ def _node_terms(roster: Roster) -> list[Term]:
     return [term for _, _, term in sorted(ranked)]
 
 
-def _term_for(name: str, values: list[Attribute], nodes: int) -> tuple[int, int, Term] | None:
+def _term_for(name: str, values: Sequence[Attribute], nodes: int) -> tuple[int, int, Term] | None:
     distinct = {attributes.label(value) for value in values}
     if all(attributes.as_flag(text) is not None for text in distinct):
         set_count = sum(attributes.as_flag(value) or 0 for value in values)

@@ -122,12 +122,12 @@ class Design:
 
     def _tabulate(self) -> Table:
         every = self._block(0, self.classes, 0, mirrored=False)
-        real = every.count > 0
+        real = every.pairs > 0
         described = np.concatenate([every.rows, every.subsets, every.group[None]])
         distinct, inverse = _distinct_columns(described[:, real])
         cell_of = np.zeros(len(real), dtype=np.int64)
         cell_of[real] = inverse
-        count = np.bincount(inverse, every.count[real]).astype(np.float64)
+        count = np.bincount(inverse, every.pairs[real]).astype(np.float64)
         rows, subsets, group = distinct[: self.size], distinct[self.size : -1], distinct[-1].astype(np.int64)
         nothing = np.zeros(len(count))
         return Table(Cells(rows, subsets, group, count, nothing, nothing), cell_of)
