@@ -1,0 +1,127 @@
+"""The monitor for Python programs: the worker's own steps, with the state kept in memory."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError
+
+from netshift.config.profile import Profile
+from netshift.config.root import Config
+from netshift.errors import ConfigError
+from netshift.messages.decode import decode_snapshot
+from netshift.messages.encode import Sendable, encode_snapshot
+from netshift.messages.outputs import Alarm, Result
+from netshift.monitor.intake import Intake, Refused, Stream, dump_stream, expire, give_up, load_stream, receive
+from netshift.monitor.parts import seal, unseal
+
+Settings = Config | Profile | Mapping[str, Any] | None
+Clock = Callable[[], datetime]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Update:
+    """What one snapshot did."""
+
+    outcome: Literal["accepted", "repeat", "part"]
+    result: Result | None
+    """None for a repeat, and for a part that does not complete its snapshot."""
+    alarms: tuple[Alarm, ...]
+    abandoned: tuple[Refused, ...]
+    """Parts of earlier split snapshots that can no longer be completed."""
+
+
+class Monitor:
+    """Watches any number of streams. Not safe to share between threads.
+
+    `config` is a `Config`, a `Profile` for all streams, or a dict of either. `clock` tells the time, which
+    decides only whether a snapshot is dated in the future and whether parts have waited too long.
+
+    >>> update = Monitor().update({"stream": "mail", "time": "2001-05-18", "edges": [["ann", "bo"]]})
+    >>> update.result.phase, update.result.edges, update.alarms
+    ('learning', 1, ())
+    """
+
+    def __init__(self, config: Settings = None, *, clock: Clock | None = None) -> None:
+        self._config = _as_config(config)
+        self._clock = clock
+        self._streams: dict[str, Stream] = {}
+
+    @property
+    def streams(self) -> list[str]:
+        """The ids of the streams that are held."""
+        return list(self._streams)
+
+    def update(self, snapshot: Sendable) -> Update:
+        """Takes a stream's next snapshot. Raises SnapshotError, and leaves the model as it was, on a bad one."""
+        payload = encode_snapshot(snapshot)
+        frame = decode_snapshot(payload, self._config.limits)
+        stream = self._streams.get(frame.stream)
+        if stream is None:
+            self._config.limits.check("max_streams", len(self._streams) + 1, "streams")
+        intake = receive(stream, frame, payload, self._config, self._now())
+        self._keep(frame.stream, intake.stream)
+        if intake.outcome == "refused":
+            raise intake.refusals[-1].error
+        return Update(
+            outcome=intake.outcome, result=intake.result, alarms=intake.alarms, abandoned=intake.refusals
+        )
+
+    def expire(self) -> tuple[Refused, ...]:
+        """Gives up, and returns, the parts that have waited past `limits.parts_timeout_seconds`."""
+        now = self._now()
+        return self._drop_parts(lambda stream: expire(stream, self._config.limits, now))
+
+    def finish(self) -> tuple[Refused, ...]:
+        """Gives up, and returns, all parts that still wait. For the end of the input."""
+        return self._drop_parts(lambda stream: give_up(stream, stream.pending, "the input ended"))
+
+    def forget(self, stream: str) -> None:
+        """Drops all that is held for `stream`, if anything is. Its next snapshot starts it afresh."""
+        self._streams.pop(stream, None)
+
+    def save(self) -> bytes:
+        """The state of all streams, without the configuration."""
+        return seal({name: dump_stream(stream) for name, stream in self._streams.items()})
+
+    @classmethod
+    def load(cls, saved: bytes, config: Settings = None, *, clock: Clock | None = None) -> Self:
+        """A monitor that goes on where `save` left off. Raises StateError if `saved` is damaged or newer."""
+        monitor = cls(config, clock=clock)
+        for name, sections in unseal("monitor", saved, dict[str, dict[str, bytes]]).items():
+            monitor._keep(name, load_stream(sections))
+        return monitor
+
+    def _now(self) -> datetime:
+        now = self._clock() if self._clock else datetime.now(UTC)
+        return now if now.tzinfo else now.replace(tzinfo=UTC)
+
+    def _keep(self, name: str, stream: Stream) -> None:
+        if stream.state is None and not stream.pending:
+            self.forget(name)
+        else:
+            self._streams[name] = stream
+
+    def _drop_parts(self, drop: Callable[[Stream], Intake | None]) -> tuple[Refused, ...]:
+        refusals: list[Refused] = []
+        for name, stream in list(self._streams.items()):
+            if stream.pending and (intake := drop(stream)):
+                self._keep(name, intake.stream)
+                refusals += intake.refusals
+        return tuple(refusals)
+
+
+def _as_config(settings: Settings) -> Config:
+    if isinstance(settings, Config):
+        return settings
+    if isinstance(settings, Profile):
+        return Config(streams={"*": settings})
+    settings = dict(settings or {})
+    try:
+        if not settings or settings.keys() & Config.model_fields.keys():
+            return Config.model_validate(settings)
+        return _as_config(Profile.model_validate(settings))
+    except ValidationError as error:
+        faults = (f"{'.'.join(map(str, fault['loc'])) or 'profile'}: {fault['msg']}" for fault in error.errors())
+        raise ConfigError("; ".join(faults)) from None

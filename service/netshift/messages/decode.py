@@ -1,0 +1,111 @@
+"""Bytes to a frame: accepts and refuses what the `Snapshot` model does, at a fraction of its cost."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from netshift.config.limits import Limits
+from netshift.errors import SnapshotError, quoted
+from netshift.messages.digest import roster_digest, snapshot_digest
+from netshift.messages.edges import EdgeTable, join_floats, join_ids, read_ids, read_rows, read_weights
+from netshift.messages.envelope import Envelope, NotFinite, open_envelope
+from netshift.messages.frame import Frame, SentNodes
+from netshift.messages.pieces import Piece, cut
+from netshift.messages.snapshot import ragged
+from netshift.messages.tables import read_nodes, read_pairs
+
+
+def decode_snapshot(payload: bytes, limits: Limits) -> Frame:
+    """Decodes one record. Raises SnapshotError, as does `frame.nodes.read()` for a fault inside the roster."""
+    limits.check("max_bytes", len(payload), "bytes")
+    try:
+        record = open_envelope(payload, limits)
+    except NotFinite as error:
+        raise _locate_not_finite(payload, limits) or SnapshotError(str(error), error.code) from None
+    part, parts = record.header.part or 1, record.header.parts or 1
+    limits.check("max_parts", parts, "parts")
+    return _frame([record], limits, part, parts)
+
+
+def decode_parts(payloads: Sequence[bytes], limits: Limits) -> Frame:
+    """The whole snapshot, from all of its parts in order."""
+    return _frame([open_envelope(payload, limits) for payload in payloads], limits)
+
+
+def _locate_not_finite(payload: bytes, limits: Limits) -> SnapshotError | None:
+    """The parser knows only the byte. With valid JSON in its stead, the contract names the field."""
+    try:
+        record = open_envelope(payload.replace(b"NaN", b"1e999").replace(b"Infinity", b"1e999"), limits)
+        if nodes := _frame([record], limits).nodes:
+            nodes.read()
+    except SnapshotError as error:
+        return SnapshotError(str(error), error.code)
+    return None
+
+
+def _frame(records: Sequence[Envelope], limits: Limits, part: int = 1, parts: int = 1) -> Frame:
+    node_pieces = _pieces(records, "nodes", limits, "max_nodes")
+    pair_pieces = _pieces(records, "pairs", limits, "max_edges")
+    edges = _edges(records, limits)
+    pairs = read_pairs(pair_pieces, limits) if pair_pieces else None
+    nodes = None
+    if node_pieces is not None:
+        nodes = SentNodes(roster_digest(node_pieces), partial(read_nodes, node_pieces, limits))
+    header = records[0].header
+    covariates, interval = _period_fields(records)
+    digest = snapshot_digest(edges, nodes, pairs, covariates)
+    return Frame(header.stream, header.time, digest, *edges, nodes, pairs, covariates, interval, part, parts)
+
+
+def _pieces(records: Sequence[Envelope], name: str, limits: Limits, limit: str) -> list[Piece] | None:
+    holders = [record for record in records if name in record.lists]
+    return list(chain.from_iterable(cut(holders, [name], limits, limit))) if holders else None
+
+
+def _edges(records: Sequence[Envelope], limits: Limits) -> EdgeTable:
+    leading = cut(records, ["edges", "edges.source"], limits, "max_edges")
+    tables = []
+    for record, pieces in zip(records, leading, strict=True):
+        if "edges.source" in record.lists:
+            tables.append(_edge_columns(record, pieces, limits))
+        else:
+            tables += [read_rows(piece, limits) for piece in pieces]
+    if len(tables) == 1:
+        return tables[0]
+    return EdgeTable(
+        join_ids([table.source for table in tables]),
+        join_ids([table.target for table in tables]),
+        join_floats([table.weight for table in tables]),
+    )
+
+
+def _edge_columns(record: Envelope, sources: list[Piece], limits: Limits) -> EdgeTable:
+    targets = _pieces([record], "edges.target", limits, "max_edges") or []
+    weights = _pieces([record], "edges.weight", limits, "max_edges")
+    source = join_ids([read_ids(piece, limits) for piece in sources])
+    target = join_ids([read_ids(piece, limits) for piece in targets])
+    lengths = {"source": len(source), "target": len(target)}
+    if weights is None:
+        weight = np.ones(len(source))
+    else:
+        weight = join_floats([read_weights(piece, limits) for piece in weights])
+        lengths["weight"] = len(weight)
+    if fault := ragged(lengths):
+        raise SnapshotError(f"edges: {fault}")
+    return EdgeTable(source, target, weight)
+
+
+def _period_fields(records: Sequence[Envelope]) -> tuple[dict[str, float], str | None]:
+    """Covariates and interval. Any part may state them, and those that do must agree."""
+    covariates: dict[str, float] = {}
+    interval = None
+    for header, _ in records:
+        for name, value in (header.covariates or {}).items():
+            if covariates.setdefault(name, value) != value:
+                raise SnapshotError(f"part {header.part}: covariate {quoted(name)} differs in an earlier part")
+        interval = interval or header.interval
+        if header.interval not in (None, interval):
+            raise SnapshotError(f"part {header.part}: interval differs in an earlier part")
+    return covariates, interval

@@ -1,0 +1,92 @@
+"""The values that a snapshot is made of, each with the one sentence that explains a refusal."""
+
+import re
+from datetime import UTC, date, datetime
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    GetPydanticSchema,
+    PlainValidator,
+    StrictBool,
+    WithJsonSchema,
+)
+from pydantic_core import core_schema
+
+from netshift.config.interval import INTERVAL_PATTERN
+
+# Whole numbers up to here are exact as floats, and squares and sums of them stay far from overflow.
+LARGEST_NUMBER = 10**15
+LARGEST_ID = 10**39  # room for a UUID written as an integer
+LONGEST_ID = 1_024
+LONGEST_NAME = 256
+LONGEST_TEXT = 10_000
+MOST_FIELDS = 1_000
+
+_TIME_PATTERN = (
+    r"^[0-9]{4}-[0-9]{2}-[0-9]{2}"
+    r"([Tt ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?([Zz]|[+-][0-9]{2}(:?[0-5][0-9])?)?)?$"
+)
+_TIME = re.compile(_TIME_PATTERN)
+_FIRST_YEAR = 1000  # earlier ones are some language's unset time, not data
+
+
+def must_be(wanted: str) -> GetPydanticSchema:
+    """Replaces the errors of a type, or of each branch of a union, with one."""
+    return GetPydanticSchema(
+        lambda source, handler: core_schema.custom_error_schema(
+            handler(source), "must_be", custom_error_message=f"must be {wanted}"
+        )
+    )
+
+
+def _in_utc(value: Any) -> datetime:
+    try:
+        if isinstance(value, date):
+            value = value.isoformat()
+        if isinstance(value, str) and _TIME.fullmatch(value):
+            time = datetime.fromisoformat(value.upper())
+            time = time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+            if time.year >= _FIRST_YEAR:
+                return time
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f'must be a time such as "2001-05-18T00:00:00Z", in the years {_FIRST_YEAR} to 9999')
+
+
+def write_time(time: datetime) -> str:
+    return time.isoformat().replace("+00:00", "Z")
+
+
+_Float = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, allow_inf_nan=False)]
+_Integer = Annotated[int, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+_NUMBER = "a finite number (not NaN) between -1e15 and 1e15"
+
+Weight = Annotated[_Float, must_be(_NUMBER)]
+Quantity = Annotated[_Float | StrictBool, must_be(f"{_NUMBER}, or a boolean"), AfterValidator(float)]
+Id = Annotated[
+    Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_ID)]
+    | Annotated[int, Field(strict=True, gt=-LARGEST_ID, lt=LARGEST_ID)],
+    must_be(f"an id: a string of 1 to {LONGEST_ID:,} characters, or an integer of up to 39 digits"),
+]
+Value = Annotated[
+    Annotated[str, Field(strict=True, max_length=LONGEST_TEXT)] | StrictBool | _Integer | _Float | None,
+    must_be(f"a string of up to {LONGEST_TEXT:,} characters, a boolean, null or {_NUMBER}"),
+]
+Name = Annotated[
+    str,
+    Field(strict=True, min_length=1, max_length=LONGEST_NAME),
+    must_be(f"a string of 1 to {LONGEST_NAME} characters"),
+]
+Count = Annotated[int, Field(strict=True, ge=1, le=LARGEST_NUMBER), must_be("a whole number from 1")]
+Period = Annotated[
+    str,
+    Field(strict=True, pattern=INTERVAL_PATTERN),
+    must_be('a whole number and s, m, h, d, w or mo, as in "1w"'),
+]
+Time = Annotated[
+    datetime,
+    PlainValidator(_in_utc),
+    WithJsonSchema({"type": "string", "pattern": _TIME_PATTERN}),
+]

@@ -1,0 +1,189 @@
+"""The snapshot message. This model is the contract; `decode` is a faster road to the same verdict."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    field_validator,
+    model_validator,
+)
+
+from netshift.errors import quoted
+from netshift.messages.fields import (
+    LONGEST_NAME,
+    MOST_FIELDS,
+    Count,
+    Id,
+    Name,
+    Period,
+    Quantity,
+    Time,
+    Value,
+    Weight,
+    must_be,
+)
+
+
+class _Closed(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class _WithAttributes(BaseModel):
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    @model_validator(mode="after")
+    def _names(self) -> Self:
+        names = self.model_extra or {}
+        if len(names) > MOST_FIELDS:
+            raise ValueError(f"has more than {MOST_FIELDS:,} attributes")
+        for name in names:
+            if not 1 <= len(name) <= LONGEST_NAME:
+                raise ValueError(f"the name {quoted(name)} must have 1 to {LONGEST_NAME} characters")
+        return self
+
+
+class Node(_WithAttributes):
+    """A node's id, and its attributes by name. A null attribute is a missing one."""
+
+    __pydantic_extra__: dict[str, Value]
+    id: Id
+
+
+class Pair(_WithAttributes):
+    """Attributes, by name, of one pair in this period."""
+
+    __pydantic_extra__: dict[str, Quantity]
+    source: Id
+    target: Id
+
+
+class EdgeObject(_Closed):
+    """An edge with named fields."""
+
+    source: Id
+    target: Id
+    weight: Weight = 1.0
+
+
+class EdgeColumns(_Closed):
+    """All edges as lists of one length. Without `weight`, each weighs 1."""
+
+    source: Annotated[list[Id], Field(fail_fast=True)]
+    target: Annotated[list[Id], Field(fail_fast=True)]
+    weight: Annotated[list[Weight], Field(fail_fast=True)] | None = None
+
+    @model_validator(mode="after")
+    def _not_ragged(self) -> Self:
+        if fault := ragged({name: len(column) for name, column in self if column is not None}):
+            raise ValueError(fault)
+        return self
+
+
+def ragged(lengths: dict[str, int]) -> str | None:
+    """What is wrong with columns of these lengths, if anything."""
+    if len(set(lengths.values())) == 1:
+        return None
+    return "the columns differ in length: " + ", ".join(f"{name} has {n:,}" for name, n in lengths.items())
+
+
+def repeated_id(ids: Iterable[str]) -> str | None:
+    """What is wrong with a roster of these ids, if anything."""
+    seen: dict[str, int] = {}
+    for index, name in enumerate(ids):
+        if (first := seen.setdefault(name, index)) != index:
+            return f'the id {quoted(name)} stands at nodes[{first}] and nodes[{index}] (7 and "7" are one id)'
+    return None
+
+
+# Choosing the form first gives one error, not one for each form. Tags stand in <> to be told from field names.
+def _edge_form(edge: Any) -> str | None:
+    if isinstance(edge, list | tuple):
+        return f"<{len(edge)}>"
+    return "<object>" if isinstance(edge, dict | EdgeObject) else None
+
+
+def _edges_form(edges: Any) -> str | None:
+    if isinstance(edges, list | tuple):
+        return "<rows>"
+    return "<columns>" if isinstance(edges, dict | EdgeColumns) else None
+
+
+Edge = Annotated[
+    Annotated[tuple[Id, Id], Tag("<2>")]
+    | Annotated[tuple[Id, Id, Weight], Tag("<3>")]
+    | Annotated[EdgeObject, Tag("<object>")],
+    Discriminator(
+        _edge_form,
+        custom_error_type="must_be",
+        custom_error_message="must be [source, target], [source, target, weight] or an object with those names",
+    ),
+]
+EdgeRows = Annotated[list[Edge], Field(fail_fast=True)]
+Edges = Annotated[
+    Annotated[EdgeRows, Tag("<rows>")] | Annotated[EdgeColumns, Tag("<columns>")],
+    Discriminator(
+        _edges_form,
+        custom_error_type="must_be",
+        custom_error_message="must be a list of edges, or an object of columns",
+    ),
+]
+Nodes = Annotated[list[Node], Field(fail_fast=True)]
+Pairs = Annotated[list[Pair], Field(fail_fast=True)]
+
+
+class Header(_Closed):
+    """The fields of a snapshot that stay small."""
+
+    version: Annotated[
+        int, Field(strict=True, ge=1, le=1), must_be("1, the only version that this netshift reads")
+    ] = 1
+    """The version of this message's format."""
+    stream: Name
+    """The network that this is a snapshot of. Also the Kafka record's key."""
+    time: Time
+    """Start of the period. A time without an offset is in UTC."""
+    interval: Period | None = None
+    """Length of the period, such as `1w`. A profile's `interval` overrides it."""
+    part: Count | None = None
+    """Which record of a split snapshot this is, counting from 1."""
+    parts: Count | None = None
+    """The number of records that the snapshot is split over."""
+    covariates: Annotated[dict[Name, Quantity], Field(max_length=MOST_FIELDS)] | None = None
+    """Attributes of the whole period, such as a holiday flag."""
+    meta: Annotated[dict[Name, Value], Field(max_length=MOST_FIELDS)] | None = None
+    """The producer's own fields, such as a trace id. netshift ignores them."""
+
+    @model_validator(mode="after")
+    def _numbered(self) -> Self:
+        if (self.part is None) != (self.parts is None):
+            raise ValueError("part and parts must be given together")
+        if self.part and self.parts and self.part > self.parts:
+            raise ValueError(f"part {self.part} is past parts = {self.parts}; parts count from 1")
+        return self
+
+
+class Snapshot(Header):
+    """One network in one period."""
+
+    nodes: Nodes | None = None
+    """Replaces the stream's roster. Without it the last roster stands."""
+    edges: Edges = []
+    """Who dealt with whom. Repeated pairs add up, and a pair that is not listed has weight 0."""
+    pairs: Pairs | None = None
+    """Attributes of single pairs in this period; 0 for all other pairs."""
+
+    @field_validator("nodes")
+    @classmethod
+    def _unique(cls, nodes: list[Node] | None) -> list[Node] | None:
+        if fault := repeated_id(str(node.id) for node in nodes or []):
+            raise ValueError(fault)
+        return nodes
+
+    def to_json(self) -> bytes:
+        """The message as it goes on the wire."""
+        return self.__pydantic_serializer__.to_json(self, exclude_none=True)

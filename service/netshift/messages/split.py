@@ -1,0 +1,85 @@
+"""Splits a snapshot that is too large for one record into `parts`, without decoding its lists."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netshift.config.limits import Limits
+from netshift.errors import SnapshotError
+from netshift.messages.envelope import open_envelope
+from netshift.messages.pieces import is_blank
+from netshift.messages.scan import scan
+from netshift.messages.snapshot import ragged
+
+_NUMBERING = b',"part":%d,"parts":%d}'
+_NUMBERING_ROOM = len(_NUMBERING % (10**6, 10**6))
+
+
+class _Field:
+    """One of `nodes`, `edges` and `pairs`: a list, or columns that are cut at the same entries."""
+
+    def __init__(self, name: str, lists: dict[str, memoryview]) -> None:
+        self.name = name
+        self._lists = {place.partition(".")[2]: text for place, text in lists.items()}
+        self._starts = {column: _entry_starts(text) for column, text in self._lists.items()}
+        if fault := ragged({column: len(starts) - 1 for column, starts in self._starts.items()}):
+            raise SnapshotError(f"{name}: {fault}")
+        self._bytes_before = np.sum(list(self._starts.values()), axis=0)
+        self.entries = len(self._bytes_before) - 1
+        self._overhead = len(self.write(0, 0))
+
+    def last_fitting(self, start: int, room: int) -> int:
+        """Where a run of entries from `start` must stop to fit in `room` bytes; below `start` if nothing fits."""
+        most = self._bytes_before[start] + room - self._overhead
+        return int(np.searchsorted(self._bytes_before, most, side="right")) - 1
+
+    def write(self, start: int, stop: int) -> bytes:
+        runs = {
+            column: b"[%b]" % bytes(self._lists[column][at[start] : max(at[stop] - 1, at[start])])
+            for column, at in self._starts.items()
+        }
+        value = runs.get("") or b"{%b}" % b",".join(b'"%b":%b' % (c.encode(), run) for c, run in runs.items())
+        return b',"%b":%b' % (self.name.encode(), value)
+
+
+def _entry_starts(text: memoryview) -> NDArray[np.intp]:
+    """The offset of each entry, and of where one more would begin."""
+    if is_blank(text):
+        return np.zeros(1, np.intp)
+    return np.concatenate([[-1], *(block.separators for block in scan(text)), [len(text)]]) + 1
+
+
+def split_snapshot(payload: bytes, max_bytes: int) -> list[bytes]:
+    """Records of at most `max_bytes` that add up to `payload`: the payload itself if it fits."""
+    if len(payload) <= max_bytes:
+        return [payload]
+    header, lists = open_envelope(payload, Limits())
+    if (header.parts or 1) > 1:
+        raise SnapshotError(f"part {header.part} is past {max_bytes:,} bytes and cannot be split again", "limit")
+    room = max_bytes - _NUMBERING_ROOM
+    opening = header.model_dump_json(include={"version", "stream", "time"}).encode()[:-1]
+    records = [header.model_dump_json(exclude={"part", "parts"}, exclude_none=True).encode()[:-1]]
+    if len(records[0]) > room:
+        raise _too_large("the snapshot without its nodes, edges and pairs", max_bytes)
+    for name in ("nodes", "edges", "pairs"):
+        if columns := {place: text for place, text in lists.items() if place.startswith(name)}:
+            _pack(_Field(name, columns), records, opening, max_bytes)
+    return [record + _NUMBERING % (part, len(records)) for part, record in enumerate(records, 1)]
+
+
+def _pack(field: _Field, records: list[bytes], opening: bytes, max_bytes: int) -> None:
+    """Fills the last record with the field's entries, and adds records for the rest."""
+    start = 0
+    while True:
+        stop = field.last_fitting(start, max_bytes - _NUMBERING_ROOM - len(records[-1]))
+        if stop > start or stop == field.entries:
+            records[-1] += field.write(start, stop)
+            if stop == field.entries:
+                return
+            start = stop
+        elif records[-1] is opening:
+            raise _too_large(f"{field.name}[{start}]", max_bytes)
+        records.append(opening)
+
+
+def _too_large(what: str, max_bytes: int) -> SnapshotError:
+    return SnapshotError(f"{what} does not fit in a record of {max_bytes:,} bytes", "limit")
