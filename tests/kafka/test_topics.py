@@ -1,20 +1,11 @@
 import pytest
 from confluent_kafka.admin import ConfigResource, NewTopic
 
-from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
+from netshift.config.kafka import TOPIC_KINDS
 from netshift.errors import ConfigError
 from netshift.kafka.clients import BrokerError, Clients
 from netshift.kafka.embedded import embedded_broker
 from netshift.kafka.topics import ensure_topics, partition_count
-
-
-@pytest.fixture
-def clients_with(broker, prefix):
-    def make(**settings):
-        given = {"bootstrap_servers": broker.bootstrap_servers, "prefix": prefix, "timeout_seconds": 60}
-        return Clients(KafkaConfig(**given, **{"partitions": 2, **settings}))
-
-    return make
 
 
 def create(clients, kind, partitions, settings):
@@ -40,8 +31,7 @@ def test_missing_topics_are_created_once_with_compaction_and_long_retention(clie
     assert int(settings_of(clients, "snapshots")["retention.ms"]) == 400 * 86_400_000
 
 
-def test_state_follows_an_existing_input_whose_short_retention_is_reported(clients_with):
-    clients = clients_with()
+def test_state_follows_an_existing_input_whose_short_retention_is_reported(clients):
     create(clients, "snapshots", 3, {"retention.ms": str(7 * 86_400_000)})
     topics = ensure_topics(clients, ["snapshots", "state"])
     assert topics.partitions == {"snapshots": 3, "state": 3}
@@ -51,15 +41,13 @@ def test_state_follows_an_existing_input_whose_short_retention_is_reported(clien
 @pytest.mark.parametrize(
     ("kind", "policy"), [("state", "delete"), ("state", "compact,delete"), ("snapshots", "compact")]
 )
-def test_a_cleanup_policy_that_loses_records_is_refused(clients_with, kind, policy):
-    clients = clients_with()
+def test_a_cleanup_policy_that_loses_records_is_refused(clients, kind, policy):
     create(clients, kind, 1, {"cleanup.policy": policy})
     with pytest.raises(ConfigError, match=f"{kind} has cleanup.policy={policy}"):
         ensure_topics(clients, [kind])
 
 
-def test_unequal_partition_counts_are_refused_with_the_remedy(clients_with):
-    clients = clients_with()
+def test_unequal_partition_counts_are_refused_with_the_remedy(clients):
     create(clients, "snapshots", 2, {})
     create(clients, "state", 1, {"cleanup.policy": "compact"})
     with pytest.raises(ConfigError, match=r"has 2 partitions .* has 1.*streams repartition"):
@@ -71,8 +59,7 @@ def test_more_replicas_than_brokers_is_explained(clients_with):
         ensure_topics(clients_with(replication_factor=99))
 
 
-def test_looking_a_topic_up_does_not_create_it(clients_with):
-    clients = clients_with()
+def test_looking_a_topic_up_does_not_create_it(clients):
     admin = clients.connect()
     assert [partition_count(clients, admin, "alarms") for _ in range(2)] == [None, None]
 

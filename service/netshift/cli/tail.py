@@ -1,0 +1,98 @@
+"""`netshift tail`: follow an output topic."""
+
+import json
+from base64 import b64encode
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Literal
+
+import typer
+from confluent_kafka import Message
+from rich.console import Console
+from rich.text import Text
+
+from netshift.cli.broker import StreamsOption, dead_letters, is_wanted, key_text, render_dead_letter, say
+from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
+from netshift.files.config_file import load_config
+from netshift.kafka.clients import Clients
+from netshift.kafka.dead_letters import DeadLetter
+from netshift.kafka.reader import TopicReader
+from netshift.messages.outputs import Alarm, Result
+from netshift.observe.terminal import render_alarm, render_result
+
+Topic = Literal["alarms", "results", "dead-letters"]
+
+
+def tail(
+    topic: Annotated[Topic, typer.Argument(metavar="TOPIC", help="alarms, results or dead-letters.")],
+    streams: StreamsOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Write JSON Lines.")] = False,
+    only_new: Annotated[
+        bool, typer.Option("--new/--from-start", help="Skip what the topic already holds, or show it first.")
+    ] = False,
+    exit_at_end: Annotated[bool, typer.Option("--exit", help="Stop at the topic's present end.")] = False,
+    config: ConfigOption = None,
+    bootstrap_servers: BootstrapOption = None,
+    prefix: PrefixOption = None,
+) -> None:
+    """Follow alarms, results or dead letters. Only committed records are shown."""
+    settings = load_config(config, {"kafka.bootstrap_servers": bootstrap_servers, "kafka.prefix": prefix})
+    console = Console(soft_wrap=True)
+    unreadable = 0
+    with TopicReader(Clients(settings.kafka), topic, say, only_new=only_new) as reader:
+        if not exit_at_end:
+            say(f"Following {reader.topic}. Ctrl-C stops.")
+        records = reader.to_end() if exit_at_end else reader.follow()
+        with suppress(KeyboardInterrupt):
+            for line in _lines(topic, records, streams, as_json):
+                if line is None:
+                    unreadable += 1
+                elif isinstance(line, Text):
+                    console.print(line)
+                else:
+                    print(line, flush=True)
+    if unreadable:
+        raise typer.Exit(1)
+
+
+def _lines(
+    topic: Topic, records: Iterable[Message], streams: list[str] | None, as_json: bool
+) -> Iterator[str | Text | None]:
+    """What to show for each wanted record; None for one that is not netshift's."""
+    if topic == "dead-letters":
+        for letter, refused_at in dead_letters(records):
+            if is_wanted(letter.key, streams):
+                yield (_dead_letter_json if as_json else render_dead_letter)(letter, refused_at)
+        return
+    for record in records:
+        if is_wanted(record.key(), streams):
+            try:
+                yield _output(topic, record.value() or b"", as_json)
+            except (ValueError, RecursionError):
+                place = f"{record.topic()}/{record.partition()}/{record.offset()}"
+                say(f"Skipped {place}: it is not one of netshift's {topic}, or is from a newer release.")
+                yield None
+
+
+def _output(topic: Topic, value: bytes, as_json: bool) -> str | Text:
+    if as_json:  # written again in ASCII, so that no control character reaches a terminal
+        return json.dumps(json.loads(value), separators=(",", ":"), allow_nan=False)
+    if topic == "alarms":
+        return render_alarm(Alarm.model_validate_json(value))
+    return render_result(Result.model_validate_json(value))
+
+
+def _dead_letter_json(letter: DeadLetter, refused_at: datetime) -> str:
+    fields = {
+        "time": refused_at.strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "key": None if letter.key is None else key_text(letter.key),
+        "code": letter.code,
+        "reason": letter.reason,
+        "origin": letter.origin,
+    }
+    try:
+        fields["value"] = None if letter.value is None else letter.value.decode()
+    except UnicodeDecodeError:
+        fields["value_base64"] = b64encode(letter.value or b"").decode()
+    return json.dumps(fields, separators=(",", ":"))

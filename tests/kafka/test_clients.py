@@ -1,0 +1,88 @@
+import logging
+import socket
+
+import pytest
+from pydantic import ValidationError
+
+from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
+from netshift.config.root import Config
+from netshift.errors import ConfigError
+from netshift.kafka.clients import Clients
+
+SECRET = "hunter2-Zq"
+
+
+def test_each_topic_and_the_group_can_be_named_alone():
+    config = KafkaConfig(prefix="x", group="g", topics={"dead_letters": "bin"})
+    assert [config.topic(kind) for kind in TOPIC_KINDS] == ["x.snapshots", "x.results", "x.alarms", "bin", "x.state"]
+    assert (config.group_id, KafkaConfig(prefix="x").group_id) == ("g", "x")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"topics": {"results": "netshift.snapshots"}}, "snapshots and results need a topic each"),
+        ({"prefix": "my prefix"}, "prefix"),
+        ({"bootstrap_servers": ""}, "HOST:PORT"),
+        ({"bootstrap_servers": "localhost:90920"}, "HOST:PORT"),
+        ({"bootstrap_servers": f"me:{SECRET}@localhost:9092"}, "HOST:PORT"),
+        ({"client": {"isolation.level": "read_uncommitted"}}, "isolation.level cannot be set"),
+        ({"client": {"ENABLE_AUTO_COMMIT": True}}, "enable.auto.commit cannot be set"),
+        ({"client": {"topic.acks": 0, "sasl.password": SECRET}}, "topic.acks cannot be set"),
+        ({"client_files": {"transactional.id": "file"}}, "transactional.id cannot be set"),
+    ],
+)
+def test_wrong_settings_are_refused_by_name(settings, message):
+    with pytest.raises(ValidationError, match=message) as refusal:
+        KafkaConfig(**settings)
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_secret_is_in_no_repr():
+    config = Config(kafka={"client": {"sasl.password": SECRET}})
+    assert SECRET not in f"{config!r} {config} {Clients(config.kafka)!r}"
+
+
+@pytest.mark.parametrize(
+    ("client", "message"),
+    [
+        ({"sasl.pasword": SECRET}, "No such configuration property.*sasl.pasword"),
+        ({"security.protocol": SECRET, "sasl.password": SECRET}, r"\[secret\].*security.protocol"),
+        ({"security.protocol": "SSL", "ssl.ca.location": "/no/such.pem"}, "ssl.ca.location"),
+        ({"security.protocol": "SASL_SSL", "sasl.mechanism": "PLAIN"}, "sasl.username and sasl.password"),
+    ],
+)
+def test_what_librdkafka_refuses_is_a_configuration_error(client, message):
+    with pytest.raises(ConfigError, match=message) as refusal:
+        Clients(KafkaConfig(client=client)).connect()
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_secret_written_in_place_of_its_path_is_not_echoed():
+    with pytest.raises(ConfigError, match=r"cannot read the file for sasl\.password: No such file") as refusal:
+        Clients(KafkaConfig(client_files={"sasl.password": SECRET}))
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_secret_is_cut_from_the_lines_that_librdkafka_logs(clients_with, caplog, tmp_path):
+    (tmp_path / "name").write_text(f"{SECRET}\r\n")
+    caplog.set_level(logging.DEBUG, "netshift.librdkafka")
+    clients_with(client={"debug": "conf"}, client_files={"client.id": str(tmp_path / "name")}).connect().poll(0)
+    assert "client.id = [secret]" in caplog.text
+    assert SECRET not in caplog.text
+
+
+@pytest.mark.parametrize("arguments", [["tail", "alarms"], ["resend"], ["serve", "--http", "127.0.0.1:0"]])
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_wrong_address_gives_one_message(command, monkeypatch, arguments, listening):
+    monkeypatch.setenv("NETSHIFT_KAFKA__TIMEOUT_SECONDS", "0.3")
+    with socket.socket() as not_kafka:
+        not_kafka.bind(("127.0.0.1", 0))
+        if listening:
+            not_kafka.listen()
+        address = f"127.0.0.1:{not_kafka.getsockname()[1]}"
+        ended = command(*arguments, "--bootstrap-servers", address)
+    assert ended.status == 1
+    assert ended.err.count("cannot reach") == 1
+    assert f"cannot reach Kafka at {address}" in ended.err.splitlines()[-1]
+    assert "Traceback" not in ended.err
