@@ -1,0 +1,11 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [deployment.yaml, service.yaml, disruption-budget.yaml]
+images:
+  - name: netshift
+    newName: netshift # where you pushed the image
+    newTag: 0.1.0
+# The generated name holds a hash of the file, so an edit rolls the workers.
+configMapGenerator:
+  - name: netshift
+    files: [netshift.toml]
