@@ -64,8 +64,11 @@ def limits_from_peaks(layout: Layout, peaks: Floats, arl: float) -> Calibration:
     target = min(arl, LONGEST_SIMULATED)
     tail, alarms = _tail_for(reached, target)
     if arl > target:
-        slope = math.log(_tail_for(reached, target / 8)[0] / tail) / math.log(8)
-        tail *= (target / arl) ** min(max(slope, 1.0), 1.15)
+        # Signals come in clumps, which thin out as the limit rises. Their rate is taken to approach
+        # that of independent periods as fast as it did between two limits that the runs can judge.
+        excess, looser = tail * target, _tail_for(reached, target / 8)[0] * target / 8
+        decay = min(max((excess - 1) / max(looser - 1, 1e-9), 0.5), 1.0)
+        tail = (1 + (excess - 1) * decay ** math.log(arl / target, 8)) / arl
     limits = np.full(len(shares), OFF)
     limits[on] = -ndtri(np.minimum(tail * per_member, 0.49))
     return Calibration(limits, arl / math.sqrt(max(alarms, 1)))

@@ -92,14 +92,12 @@ def _late(frame: Frame, last: Cadence) -> SnapshotError:
 def _infer(known: Interval | None, before: datetime, time: datetime) -> Interval:
     """The longest interval of which the gaps so far are whole multiples."""
     gap = _named((time - before).total_seconds())
-    months = (time.year - before.year) * 12 + time.month - before.month
-    on_the_same_day = time.day == before.day and (time.day == 1 or gap.unit != "w")
-    whole_months = abs(gap.seconds / UNIT_SECONDS["mo"] - months) < 0.1 and min(time.day, before.day) >= 28
-    if (
-        months > 0
-        and (on_the_same_day or (whole_months and gap.unit != "w"))
-        and (known is None or known.unit == "mo")
-    ):
+    months = round(gap.seconds / UNIT_SECONDS["mo"])
+    # Four weeks from the middle of February are more likely weeks than a month.
+    same_day = time.day == before.day and gap.unit != "w"
+    month_ends = all(moment.day == 1 or moment.day >= 28 for moment in (before, time))
+    whole_months = months > 0 and abs(gap.seconds / UNIT_SECONDS["mo"] - months) < 0.1
+    if whole_months and (same_day or month_ends) and (known is None or known.unit == "mo"):
         return Interval(math.gcd(months, known.amount if known else 0), "mo")
     if known is None:
         return gap

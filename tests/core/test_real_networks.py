@@ -1,0 +1,58 @@
+"""The defaults on two public data sets with known events."""
+
+import json
+import subprocess
+import sys
+
+ENRON = """
+[streams."*"]
+terms = ["pair(role)"]
+learn = 60
+[streams."*".watch.ceo]
+source = { role = "CEO" }
+"""
+BIKES = """
+[streams."*"]
+terms = ["same(landmark)", "distance(lat, long)"]
+season = 7
+learn = 56
+"""
+
+
+def replay(tmp_path, config, *arguments):
+    (tmp_path / "netshift.toml").write_text(config)
+    command = [
+        sys.executable,
+        "-m",
+        "netshift",
+        "replay",
+        "--config",
+        "netshift.toml",
+        "--alarms",
+        "alarms.jsonl",
+    ]
+    done = subprocess.run([*command, *arguments], cwd=tmp_path, capture_output=True, text=True, check=True)
+    outputs = (done.stdout, (tmp_path / "alarms.jsonl").read_text())
+    return ([json.loads(line) for line in text.splitlines()] for text in outputs)
+
+
+def test_enron_alarms_on_the_ceos_two_bursts(data_dir, tmp_path):
+    files = [data_dir / "enron/emails.csv.gz", "--nodes", data_dir / "enron/employees.csv"]
+    results, alarms = replay(
+        tmp_path, ENRON, *files, "--every", "1w", "--from", "1999-12-10", "--until", "2002-03-29"
+    )
+    weeks = [week for week, result in enumerate(results, start=1) if result["alarm"]]
+    assert {76, 89} <= set(weeks)
+    assert sum(61 <= week <= 112 for week in weeks) <= 12
+    for week in (76, 89):
+        (alarm,) = (alarm for alarm in alarms if alarm["time"] == results[week - 1]["time"])
+        assert ("ceo" in alarm["causes"][0]["name"].lower(), alarm["causes"][0]["direction"]) == (True, "up")
+
+
+def test_bike_share_alarms_on_holidays_and_the_storm(data_dir, tmp_path):
+    files = [data_dir / "bikeshare/trips.csv.gz", "--nodes", data_dir / "bikeshare/stations.csv"]
+    results, _ = replay(tmp_path, BIKES, *files, "--every", "1d", "--timezone", "America/Los_Angeles")
+    days = {result["time"][5:10] for result in results if result["alarm"]}
+    assert sum(result["phase"] == "monitoring" for result in results) == 309
+    assert {"05-26", "07-04", "09-01", "11-27", "12-11", "12-25"} <= days
+    assert len(days) <= 35
