@@ -1,0 +1,138 @@
+"""Changes that a test makes inside a worker's process, to put a fault exactly where it wants one."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+from confluent_kafka import OFFSET_INVALID, TopicPartition
+
+from netshift.kafka import processor, restore
+from netshift.kafka.assignment import Assignment
+from netshift.kafka.clients import Clients
+
+MOMENTS = (
+    "before writing",
+    "after the results",
+    "before the offsets",
+    "before the commit",
+    "after the commit",
+)
+
+
+class _Wrapper:
+    def __init__(self, inner):
+        self.inner = inner
+
+    def __getattr__(self, name):
+        return getattr(self.inner, name)
+
+
+def _wrap(method, wrapper):
+    make = getattr(Clients, method)
+    setattr(Clients, method, lambda *arguments, **named: wrapper(make(*arguments, **named)))
+
+
+def ambush(order):
+    """Once the file `order` holds "SIGNAL:MOMENT", take that signal at that moment of a transaction."""
+
+    def reach(moment, before=lambda: None):
+        name, _, wanted = (Path(order).read_text() if Path(order).exists() else "").partition(":")
+        if wanted == moment:
+            before()
+            Path(order).unlink()
+            os.kill(os.getpid(), signal.Signals[name])
+
+    class Ambushed(_Wrapper):
+        def begin_transaction(self):
+            self.has_results = False
+            self.inner.begin_transaction()
+
+        def produce(self, topic, *arguments, **named):
+            if topic.endswith(".results") and not self.has_results:
+                self.has_results = True
+                reach("before writing")
+            elif topic.endswith(".state"):
+                self.reach("after the results")
+            self.inner.produce(topic, *arguments, **named)
+
+        def send_offsets_to_transaction(self, *arguments):
+            self.reach("before the offsets")
+            self.inner.send_offsets_to_transaction(*arguments)
+
+        def commit_transaction(self, *arguments):
+            self.reach("before the commit")
+            self.inner.commit_transaction(*arguments)
+            self.reach("after the commit")
+
+        def reach(self, moment):
+            if self.has_results:
+                reach(moment, before=lambda: self.inner.flush(10))
+
+    _wrap("producer", Ambushed)
+
+
+def without_transactions():
+    """Sabotage: write as one goes, and commit the offsets afterwards."""
+    make = Clients.producer
+
+    class Plain(_Wrapper):
+        def init_transactions(self, *_): ...
+        def begin_transaction(self): ...
+        def abort_transaction(self, *_): ...
+
+        def send_offsets_to_transaction(self, offsets, consumer, *_):
+            self.inner.flush()
+            consumer.commit(offsets=offsets, asynchronous=False)
+
+        def commit_transaction(self, *_): ...
+
+    Clients.producer = lambda clients, _, extra: Plain(make(clients, None, extra))
+    Assignment.membership = lambda assignment: assignment._consumer
+
+
+def without_restore_wait():
+    """Sabotage: restore what is committed just now, though the former owner's transaction is open."""
+    make = Clients.reader
+
+    class Impatient(_Wrapper):
+        def committed(self, places, _):
+            return [TopicPartition(place.topic, place.partition, OFFSET_INVALID) for place in places]
+
+    Clients.reader = lambda clients, committed=True, extra={}: Impatient(make(clients, True, extra))
+
+
+def slow_while(gate):
+    """Streams called slow-* keep the interpreter busy for as long as the file `gate` exists."""
+    receive = processor.receive
+
+    def slowly(stream, frame, *rest):
+        while frame.stream.startswith("slow") and Path(gate).exists():
+            sum(range(100_000))
+        return receive(stream, frame, *rest)
+
+    processor.receive = slowly
+
+
+def restore_waits_while(gate):
+    read_state = restore.read_state
+
+    def slowly(*arguments):
+        while Path(gate).exists():
+            time.sleep(0.02)
+        return read_state(*arguments)
+
+    restore.read_state = slowly
+
+
+def with_bugs():
+    """The stream bug-in-step fails in the monitor, and bug-in-store when its state is written."""
+    receive, dump_stream = processor.receive, processor.dump_stream
+
+    def failing_receive(stream, frame, *rest):
+        return 1 / 0 if frame.stream == "bug-in-step" else receive(stream, frame, *rest)
+
+    def failing_dump(stream, since):
+        return 1 / 0 if stream.state.stream == "bug-in-store" else dump_stream(stream, since)
+
+    processor.receive, processor.dump_stream = failing_receive, failing_dump

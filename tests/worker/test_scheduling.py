@@ -1,0 +1,104 @@
+"""The ledger, the lanes and the brake, which need no broker."""
+
+import threading
+from contextlib import closing
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from netshift.config.worker import WorkerConfig
+from netshift.kafka.brake import Brake
+from netshift.kafka.lanes import Lanes
+from netshift.kafka.ledger import Ledger, find_start
+from netshift.kafka.state_format import Progress
+from tests.worker.processes import wait_until
+
+
+@given(st.sets(st.integers(0, 40)), st.randoms(use_true_random=False))
+def test_each_offset_is_handled_once_whatever_the_order_and_the_crashes(offsets, rng):
+    progress, handled = None, []
+    for last_owner in (False, False, False, True):
+        ledger = find_start(progress, None, 0, 41, "id").ledger
+        log = sorted(offset for offset in offsets if offset >= ledger.fetch_from)
+        read = [
+            offset
+            for offset in log[: 99 if last_owner else rng.randint(0, len(log))]
+            if ledger.admit(offset, 1)
+        ]
+        finished = read if last_owner else rng.sample(read, rng.randint(0, len(read)))
+        progress = Progress(ledger.next, ledger.open_after(set(finished)), 1, "id")
+        ledger.close(finished)
+        handled += finished
+        assert ledger.held_bytes == len(ledger) == len(read) - len(finished)
+    assert (sorted(handled), progress.open) == (sorted(offsets), [])
+
+
+@pytest.mark.parametrize(
+    ("committed", "low", "high", "topic_id", "fetch_from", "lag", "skipped"),
+    [
+        (4, 0, 20, "id", 4, 12, 0),
+        (None, 0, 20, "id", 4, 12, 0),
+        (4, 5, 20, "id", 7, 11, 1),
+        (4, 15, 20, "id", 15, 5, 7),
+        (6, 0, 20, "id", 7, 11, 1),
+        (12, 0, 20, "id", 12, 8, 4),
+        (2, 0, 20, "id", 2, 18, 0),
+        (None, 0, 20, "another", 0, 20, 0),
+        (4, 1, 8, "id", 1, 7, 0),
+    ],
+)
+def test_where_a_new_owner_starts(committed, low, high, topic_id, fetch_from, lag, skipped):
+    start = find_start(Progress(10, [4, 7], 1, "id"), committed, low, high, topic_id)
+    assert (start.ledger.fetch_from, start.ledger.lag(high), start.skipped) == (fetch_from, lag, skipped)
+    assert bool(start.remarks) == (fetch_from != 4)
+
+
+def test_markers_at_the_end_of_the_log_are_not_lag():
+    ledger = Ledger(5)
+    assert (ledger.lag(6), ledger.reach_end(6), ledger.lag(6), ledger.reach_end(6)) == (1, True, 0, False)
+
+
+def test_lanes_keep_their_order_and_slow_ones_take_only_the_side_threads():
+    gate, done, started = threading.Event(), [], []
+
+    def turn(name, queue):
+        started.append(name)
+        assert not name.startswith("slow") or gate.wait(90)
+        return name, queue.popleft()
+
+    def collected(number):
+        done.extend(lanes.collect(0.05))
+        return len(done) == number
+
+    with closing(Lanes(turn, side_threads=2)) as lanes:
+        lanes.submit([(name, item) for item in range(3) for name in ("slow-1", "slow-2", "quick")])
+        wait_until(lambda: collected(3), "the quick lane")
+        lanes.submit([("slow-3", 0), ("held-up", 0), ("dropped", 0)])
+        wait_until(lambda: "slow-3" in started, "the last thread to be taken")
+        assert lanes.collect(0.3) == []
+        lanes.drop(lambda name: name == "dropped")
+        gate.set()
+        wait_until(lambda: collected(11) and lanes.idle, "every lane")
+    assert done[:3] == [("quick", item) for item in range(3)]
+    assert [item for name, item in done if name == "slow-2"] == [0, 1, 2]
+    assert "dropped" not in started
+
+
+def test_a_failure_in_a_lane_is_not_swallowed():
+    with closing(Lanes(lambda name, queue: 1 / 0, side_threads=1)) as lanes, pytest.raises(ZeroDivisionError):
+        lanes.submit([("lane", 0)])
+        wait_until(lambda: lanes.collect(0.05), "the failure")
+
+
+def test_the_brake_needs_refusals_in_a_row_and_then_rations_reading():
+    now = [0.0]
+    brake = Brake(WorkerConfig(brake_after=3, brake_rate=10), lambda: now[0])
+    for outcome in ("refused", "refused", "accepted", "refused", "part", "refused"):
+        brake.count(outcome)
+    assert brake.allowance(500) == 500
+    brake.count("refused")
+    assert [brake.allowance(500), brake.allowance(500)] == [10, 0]
+    now[0] += 1
+    assert brake.allowance(500) == 10
+    assert not Brake(WorkerConfig(brake_after=0)).engaged
