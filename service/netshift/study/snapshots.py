@@ -6,40 +6,48 @@ from typing import Any
 
 import numpy as np
 
-from netshift.config.profile import FamilyName
 from netshift.model.families import FAMILIES
+from netshift.study import paper
 
-NODES, MEMBERS = 50, 5
-TRANSITION = 0.7
-OFFSET = np.array([-0.6, 0.03, 0.0])
-NOISE = np.array([0.01, 0.0001, 0.05])
-INITIAL_BETA = np.array([-1.0, 0.05, 0.0])
 START = datetime(2000, 1, 3, tzinfo=UTC)
+# A stream of more days than this starts earlier, so that it ends in the past.
+DAYS_FROM_START = 9_000
+WEEK = np.array([0.1, 0.15, 0.1, 0.05, 0.0, -0.9, -1.0])
 
 
 def simulated_snapshots(
     stream: str = "simulated",
     *,
-    family: FamilyName = "bernoulli",
+    family: paper.CountFamily = "bernoulli",
     periods: int = 100,
     seed: int = 0,
     scenario: int = 2,
     delta: float = 0.0,
     change_at: int = 51,
+    kind: paper.ShiftKind = "level",
+    dispersion: float = 1.0,
+    weekly: bool = False,
 ) -> Iterator[dict[str, Any]]:
-    """Daily snapshots of 50 students. From period `change_at` on, one coefficient is `delta` sigmas off."""
+    """Daily snapshots. From period `change_at` on, one coefficient is `delta` sigmas off.
+
+    Counts have `dispersion` times Poisson's variance. `weekly` adds quiet weekends.
+    """
     rng = np.random.default_rng(seed)
-    age, member = rng.integers(20, 41, NODES), np.arange(NODES) < MEMBERS
-    nodes = [{"id": at, "age": int(age[at]), "member": bool(member[at])} for at in range(NODES)]
-    source, target = np.nonzero(~np.eye(NODES, dtype=bool))
+    age, member = paper.draw_students(rng)
+    nodes = [{"id": at, "age": int(age[at]), "member": bool(member[at])} for at in range(paper.NODES)]
+    source, target = np.nonzero(~np.eye(paper.NODES, dtype=bool))
     rows = np.array([np.ones(len(source)), abs(age[source] - age[target]), member[source] | member[target]])
-    shift = np.zeros(3)
-    shift[scenario] = (-1 if scenario == 1 else 1) * delta * np.sqrt(NOISE[scenario]) / (1 - TRANSITION)
-    beta = INITIAL_BETA
-    for period in range(1, periods + 1):
-        beta = TRANSITION * beta + OFFSET + rng.normal(0, np.sqrt(NOISE))
-        mean = FAMILIES[family].mean((beta + shift * (period >= change_at)) @ rows)
-        weight = rng.binomial(1, mean) if family == "bernoulli" else rng.poisson(mean)
+    start = START - timedelta(weeks=max(0, periods - DAYS_FROM_START + 6) // 7)
+    state, shift = rng.normal(paper.MEAN, np.sqrt(paper.STATIONARY_VARIANCE)), paper.shift_of(scenario, delta)
+    for day in range(periods):
+        state, beta = paper.move(state, rng, shift, kind, day + 2 - change_at)
+        mean = FAMILIES[family].mean(np.minimum(beta @ rows + weekly * WEEK[day % 7], 25.0))
+        if family == "bernoulli":
+            weight = (rng.random(len(mean)) < mean).astype(np.int64)
+        else:
+            weight = rng.poisson(
+                rng.gamma(mean / (dispersion - 1), dispersion - 1) if dispersion > 1 else mean
+            )
         edges = np.column_stack([source, target, weight])[weight > 0]
-        time = (START + timedelta(days=period - 1)).strftime("%Y-%m-%dT%H:%M:%SZ")
+        time = (start + timedelta(days=day)).strftime("%Y-%m-%dT%H:%M:%SZ")
         yield {"stream": stream, "time": time, "nodes": nodes, "edges": edges.tolist()}

@@ -1,0 +1,150 @@
+"""`netshift evaluate`: the simulation studies, as table, CSV and plot."""
+
+import csv
+import math
+from collections.abc import Sequence
+from importlib.util import find_spec
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Literal, get_args
+
+import numpy as np
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from netshift.cli.parallel import SeedOption, WorkersOption, run_all
+from netshift.cli.simulate import ShiftOption
+from netshift.config.profile import EstimatorName
+from netshift.errors import ConfigError
+from netshift.study.learned import QUIET_STREAMS, QuietJob, RecoveryJob, count_episodes, recover_dynamics
+from netshift.study.paper import CountFamily
+from netshift.study.run_lengths import METHODS, Job, Row, delay_ratios, simulate_job, tabulate
+
+Study = Literal["delays", "false-alarms", "dynamics"]
+Records = list[dict[str, object]]
+
+FAMILIES: tuple[CountFamily, ...] = get_args(CountFamily)
+RUNS: dict[Study, tuple[int, int]] = {"delays": (2_000, 100), "false-alarms": (200, 3), "dynamics": (15, 2)}
+RUNS_A_DRAW = 500
+MONITORED = 150
+
+
+def evaluate(
+    study: Annotated[
+        Study,
+        typer.Option(
+            help="Delays with known dynamics; false alarms with learned ones; or how well F and Q are learned."
+        ),
+    ] = "delays",
+    quick: Annotated[bool, typer.Option("--quick", help="Few runs, for a first look.")] = False,
+    runs: Annotated[int | None, typer.Option(min=2, help="Runs, or streams, in each cell.")] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(help=f"For delays; may be repeated. Default: all of {', '.join(METHODS)}."),
+    ] = None,
+    shift: ShiftOption = "level",
+    table: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE", help="Write the figures here.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the delays here.")] = None,
+    seed: SeedOption = 0,
+    workers: WorkersOption = None,
+) -> None:
+    """Measure detection delays and false alarms on the paper's simulated network."""
+    runs = runs or RUNS[study][quick]
+    _check(study, runs, method or [], table, plot)
+    if study == "false-alarms":
+        records = _show(_false_alarms(runs, seed, workers))
+    elif study == "dynamics":
+        records = _show(_dynamics(runs, seed, workers))
+    else:
+        draws = min(math.ceil(runs / RUNS_A_DRAW), 16)
+        methods = [known for known in METHODS if known in (method or METHODS)]
+        cells = product(FAMILIES, methods, range(draws))
+        jobs = [Job(*cell, runs // draws, seed, kind=shift) for cell in cells]
+        rows = tabulate(run_all(simulate_job, jobs, workers))
+        _show_delays(rows)
+        records = [row._asdict() for row in rows]
+        if plot:
+            from netshift.study.plot import plot_delays
+
+            plot_delays(rows, plot)
+    if table:
+        with table.open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(records[0]))
+            writer.writeheader()
+            writer.writerows(records)
+
+
+def _check(study: Study, runs: int, methods: list[str], table: Path | None, plot: Path | None) -> None:
+    """Before minutes of work, not after."""
+    if unknown := set(methods) - set(METHODS):
+        raise ConfigError(f"--method {min(unknown)!r} is not one of {', '.join(METHODS)}")
+    if study == "delays" and runs < 20:
+        raise ConfigError("delays need --runs 20 or more, to calibrate on")
+    if plot and (study != "delays" or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
+        raise ConfigError("--plot draws --study delays, to a .png, .svg or .pdf file")
+    if plot and find_spec("matplotlib") is None:
+        raise ConfigError("--plot needs matplotlib: pip install matplotlib")
+    for path in (table, plot):
+        if path and (path.is_dir() or not path.parent.is_dir()):
+            raise ConfigError(f"cannot write {str(path)!r}: it is a folder, or its folder does not exist")
+
+
+def _false_alarms(streams: int, seed: int, workers: int | None) -> Records:
+    cells = list(product(QUIET_STREAMS, (100, 30)))
+    jobs = [QuietJob(*cell, MONITORED, seed * streams + at) for cell in cells for at in range(streams)]
+    episodes = np.reshape(run_all(count_episodes, jobs, workers), (len(cells), streams))
+    records: Records = []
+    for (case, learn), counts in zip(cells, episodes, strict=True):
+        total = int(counts.sum())
+        every = streams * MONITORED / total if total else math.inf
+        error = every * counts.std(ddof=1) * math.sqrt(streams) / total if total else math.inf
+        figures = {"episodes": total, "every": f"{every:.0f}", "standard_error": f"{error:.0f}"}
+        records.append({"stream": case, "learn": learn, **figures})
+    return records
+
+
+def _dynamics(streams: int, seed: int, workers: int | None) -> Records:
+    estimators: tuple[EstimatorName, ...] = ("ekf", "iterated")
+    cells = list(product(FAMILIES, estimators))
+    jobs = [RecoveryJob(*cell, seed * streams + at) for cell in cells for at in range(streams)]
+    medians = np.median(
+        np.reshape(run_all(recover_dynamics, jobs, workers), (len(cells), streams, 6)), axis=1
+    )
+    names = [f"{what} {name}" for what in ("F", "Q/true") for name in ("intercept", "age", "member")]
+    return [
+        {"family": family, "estimator": estimator, **dict(zip(names, row.round(2).tolist(), strict=True))}
+        for (family, estimator), row in zip(cells, medians, strict=True)
+    ]
+
+
+def _show_delays(rows: Sequence[Row]) -> None:
+    cells: dict[tuple[str, int, float], dict[str, object]] = {}
+    for row in rows:
+        labels = {"family": row.family, "scenario": row.scenario or "none", "delta": row.delta}
+        cell = cells.setdefault((row.family, row.scenario, row.delta), labels)
+        cell[row.method] = (
+            f"{row.arl:.{1 + (row.arl < 10) - (row.arl >= 100)}f} ({row.standard_error:.{1 + (row.arl < 30)}f})"
+        )
+        if row.method == "default":
+            cell["cause"] = "" if row.first_cause_right is None else f"{row.first_cause_right:.0%}"
+    _show(list(cells.values()))
+    print(
+        "Mean periods to signal (standard error). cause: how often the default charts name the planted one first."
+    )
+    for method in ("default", "cusum"):
+        if ratios := delay_ratios(rows, method, "ekf"):
+            print(
+                f"{method} over ekf: geometric mean {np.exp(np.log(ratios).mean()):.2f}, worst cell {max(ratios):.2f}"
+            )
+
+
+def _show(records: Records) -> Records:
+    table = Table(*records[0], box=box.MARKDOWN)
+    for record in records:
+        table.add_row(*map(str, record.values()))
+    Console(width=160).print(table)
+    return records

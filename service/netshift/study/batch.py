@@ -1,0 +1,106 @@
+"""Many runs of the paper's network at once, through the service's own filter with the true dynamics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Flags, Floats, Ints
+from netshift.config.limits import Limits
+from netshift.config.profile import EstimatorName, Profile
+from netshift.config.terms import Term
+from netshift.detection.evidence import Evidence, weigh
+from netshift.messages.frame import NodeTable
+from netshift.model.baselines import pooled_fit
+from netshift.model.dynamics import Belief, Dynamics, Forecast, forecast, predict
+from netshift.model.families import FAMILIES
+from netshift.model.filters import Estimate, correct, estimate_with
+from netshift.model.irwls import Prior
+from netshift.model.likelihood import Likelihood, Residuals
+from netshift.monitor.shaping import PRIOR_SPREAD, column_widths
+from netshift.network.cells import Period
+from netshift.network.coding import Coding
+from netshift.network.design import Design
+from netshift.network.roster import Roster
+from netshift.study import paper
+
+WARM_UP = 15
+DYNAMICS = Dynamics.of(paper.TRANSITION * np.eye(3), paper.OFFSET, np.diag(paper.NOISE))
+NO_SHIFT = np.zeros(3)
+
+
+class Seen(NamedTuple):
+    """One period's errors. The baselines have no `estimate`."""
+
+    ahead: Forecast
+    residuals: Residuals
+    estimate: Estimate | None
+
+
+class Batch:
+    """Runs that share one draw of students. Each cell's total is drawn whole, which is exact."""
+
+    def __init__(
+        self,
+        family: paper.CountFamily,
+        estimator: EstimatorName,
+        students: tuple[Ints, Ints],
+        runs: int,
+        seed: list[int],
+    ) -> None:
+        table = NodeTable(
+            [str(at) for at in range(paper.NODES)],
+            {"age": students[0].tolist(), "member": students[1].tolist()},
+        )
+        self.profile = Profile(estimator=estimator)
+        codings = [Coding(Term.parse(term)) for term in paper.TERMS]
+        design = Design(Roster(table), codings, self.profile, Limits(), grouped=False)
+        assert design.table is not None
+        self.cells, self.family = design.table.cells, FAMILIES[family]
+        self.width = column_widths(Period((), self.cells.rows))
+        self.prior = Prior(paper.MEAN, np.square(PRIOR_SPREAD / self.width))
+        self.rng = np.random.default_rng(seed)
+        self.state = self.rng.normal(paper.MEAN, np.sqrt(paper.STATIONARY_VARIANCE), (runs, 3))
+        self.belief = Belief.about(np.tile(paper.MEAN, (runs, 1)), np.diag(paper.STATIONARY_VARIANCE))
+        self.window: list[Floats] = []
+
+    def warm_up(self) -> Seen:
+        """Let the filter, or the baseline's window, settle before any chart starts."""
+        for _ in range(WARM_UP - 1):
+            self.step()
+        return self.step()
+
+    def keep(self, runs: Ints | Flags) -> None:
+        """Drop, or repeat, runs."""
+        self.state = self.state[runs]
+        self.belief = Belief(self.belief.mean[runs], self.belief.covariance[runs])
+        self.window = [total[runs] for total in self.window]
+
+    def step(self, shift: Floats = NO_SHIFT, kind: paper.ShiftKind = "level", since: int = 0) -> Seen:
+        self.state, beta = paper.move(self.state, self.rng, shift, kind, since)
+        mean, pairs = self.family.mean(beta @ self.cells.rows), self.cells.pairs
+        bernoulli = self.family.name == "bernoulli"
+        total = (
+            self.rng.binomial(pairs.astype(np.int64), mean) if bernoulli else self.rng.poisson(pairs * mean)
+        )
+        return self.observe(total.astype(np.float64))
+
+    def observe(self, total: Floats) -> Seen:
+        """Take in each run's weight in each cell."""
+        likelihood = Likelihood(self.family, Period((self.cells._replace(total=total),), self.cells.rows))
+        belief = self.belief if self.profile.is_baseline else predict(self.belief, DYNAMICS)
+        ahead = forecast(belief, DYNAMICS.transient)
+        residuals = likelihood.residuals(ahead.beta)
+        if not self.profile.is_baseline:
+            estimate = estimate_with(self.profile.estimator, ahead, likelihood, self.prior)
+            self.belief = correct(belief, ahead, estimate)
+            return Seen(ahead, residuals, estimate)
+        earlier = [self.cells._replace(total=past) for past in self.window]
+        fit = pooled_fit(likelihood, earlier, ahead.beta, self.prior)
+        self.belief = Belief.about(fit.beta, fit.covariance)
+        if self.profile.estimator == "sliding":
+            self.window = [*self.window, total][1 - self.profile.window :]
+        return Seen(ahead, residuals, None)
+
+    def evidence(self, seen: Seen) -> Evidence:
+        assert seen.estimate is not None
+        return weigh(self.family, seen.ahead, seen.estimate, seen.residuals, np.eye(3), self.width)
