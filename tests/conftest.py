@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import structlog
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -24,3 +25,10 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"in CI a skip is a failure: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def forget_log_settings():
+    """A test that points the log at its own file must not leave it there for the next."""
+    yield
+    structlog.reset_defaults()

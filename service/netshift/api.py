@@ -13,7 +13,16 @@ from netshift.errors import ConfigError
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.encode import Sendable, encode_snapshot
 from netshift.messages.outputs import Alarm, Result
-from netshift.monitor.intake import Intake, Refused, Stream, dump_stream, expire, give_up, load_stream, receive
+from netshift.monitor.intake import (
+    Intake,
+    Refused,
+    Stream,
+    dump_stream,
+    expire,
+    give_up,
+    load_stream,
+    receive,
+)
 from netshift.monitor.parts import seal, unseal
 
 Settings = Config | Profile | Mapping[str, Any] | None
@@ -123,5 +132,7 @@ def _as_config(settings: Settings) -> Config:
             return Config.model_validate(settings)
         return _as_config(Profile.model_validate(settings))
     except ValidationError as error:
-        faults = (f"{'.'.join(map(str, fault['loc'])) or 'profile'}: {fault['msg']}" for fault in error.errors())
+        faults = (
+            f"{'.'.join(map(str, fault['loc'])) or 'profile'}: {fault['msg']}" for fault in error.errors()
+        )
         raise ConfigError("; ".join(faults)) from None

@@ -37,8 +37,13 @@ def git_url(_):
 def test_the_demo_and_the_report_work_once_installed(home, source, tmp_path):
     pip = (*PIP, "--python", home / "venv/bin/python")
     succeed(*pip, "uninstall", "--yes", "netshift")
-    succeed(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements/runtime.txt", source(tmp_path))
-    away = {"cwd": tmp_path, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
+    succeed(
+        *pip, "install", "--no-compile", "--constraint", ROOT / "requirements/runtime.txt", source(tmp_path)
+    )
+    away = {
+        "cwd": tmp_path,
+        "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
+    }
     netshift = home / "venv/bin/netshift"
 
     assert "caught on day" in succeed(netshift, "demo", "--exit", "--http", "127.0.0.1:0", **away)

@@ -54,7 +54,11 @@ def system(broker, tmp_path_factory):
         """The samples that are numbers, as {labels as a tuple of pairs: value}."""
         with urlopen(f"http://{server}/api/v1/query?{urlencode({'query': expression})}") as answer:
             samples = json.load(answer)["data"]["result"]
-        return {tuple(one["metric"].items()): float(one["value"][1]) for one in samples if one["value"][1] != "NaN"}
+        return {
+            tuple(one["metric"].items()): float(one["value"][1])
+            for one in samples
+            if one["value"][1] != "NaN"
+        }
 
     def scraped():
         try:

@@ -69,7 +69,9 @@ def test_the_health_check_of_the_image_follows_the_worker():
 
 def test_the_kustomization_lists_every_manifest_and_this_release():
     kustomization = read(KUBERNETES / "kustomization.yaml")
-    assert {*kustomization["resources"], "kustomization.yaml"} == {path.name for path in KUBERNETES.glob("*.yaml")}
+    assert {*kustomization["resources"], "kustomization.yaml"} == {
+        path.name for path in KUBERNETES.glob("*.yaml")
+    }
     assert kustomization["images"][0]["newTag"] == version("netshift")
 
 
@@ -81,7 +83,9 @@ def test_the_manifests_configuration_loads_with_its_sign_in_lines_enabled(tmp_pa
 
 def test_every_dependency_is_pinned_by_name_and_version_only():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    runtime, dev = ((ROOT / f"requirements/{name}.txt").read_text().splitlines() for name in ("runtime", "dev"))
+    runtime, dev = (
+        (ROOT / f"requirements/{name}.txt").read_text().splitlines() for name in ("runtime", "dev")
+    )
     assert set(runtime) <= set(dev)
     assert [line for line in dev if not re.fullmatch(r"[\w-]+==[\w.]+( ; .*)?", line)] == []
     extras = [name for names in project["optional-dependencies"].values() for name in names]

@@ -104,6 +104,7 @@ class LocalKafka:
             "process.roles": "broker,controller",
             "listeners": addresses,
             "advertised.listeners": addresses,
+            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.voters": f"1@127.0.0.1:{ports['CONTROLLER']}",
             "log.dirs": self.directory / "data",

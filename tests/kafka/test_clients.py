@@ -14,7 +14,13 @@ SECRET = "hunter2-Zq"
 
 def test_each_topic_and_the_group_can_be_named_alone():
     config = KafkaConfig(prefix="x", group="g", topics={"dead_letters": "bin"})
-    assert [config.topic(kind) for kind in TOPIC_KINDS] == ["x.snapshots", "x.results", "x.alarms", "bin", "x.state"]
+    assert [config.topic(kind) for kind in TOPIC_KINDS] == [
+        "x.snapshots",
+        "x.results",
+        "x.alarms",
+        "bin",
+        "x.state",
+    ]
     assert (config.group_id, KafkaConfig(prefix="x").group_id) == ("g", "x")
 
 
@@ -59,7 +65,9 @@ def test_what_librdkafka_refuses_is_a_configuration_error(client, message):
 
 
 def test_a_secret_written_in_place_of_its_path_is_not_echoed():
-    with pytest.raises(ConfigError, match=r"cannot read the file for sasl\.password: No such file") as refusal:
+    with pytest.raises(
+        ConfigError, match=r"cannot read the file for sasl\.password: No such file"
+    ) as refusal:
         Clients(KafkaConfig(client_files={"sasl.password": SECRET}))
     assert SECRET not in str(refusal.value)
 
@@ -67,7 +75,9 @@ def test_a_secret_written_in_place_of_its_path_is_not_echoed():
 def test_a_secret_is_cut_from_the_lines_that_librdkafka_logs(clients_with, caplog, tmp_path):
     (tmp_path / "name").write_text(f"{SECRET}\r\n")
     caplog.set_level(logging.DEBUG, "netshift.librdkafka")
-    clients_with(client={"debug": "conf"}, client_files={"client.id": str(tmp_path / "name")}).connect().poll(0)
+    clients_with(client={"debug": "conf"}, client_files={"client.id": str(tmp_path / "name")}).connect().poll(
+        0
+    )
     assert "client.id = [secret]" in caplog.text
     assert SECRET not in caplog.text
 

@@ -13,7 +13,12 @@ from netshift.messages.decode import decode_parts, decode_snapshot
 from tests.kafka.commands import NETSHIFT, background, records, snapshot, wait_for
 
 # From testMurmur2 in Apache Kafka's UtilsTest.java.
-JAVA_HASHES = {"21": -973932308, "foobar": -790332482, "a-little-bit-long-string": -985981536, "abc": 479470107}
+JAVA_HASHES = {
+    "21": -973932308,
+    "foobar": -790332482,
+    "a-little-bit-long-string": -985981536,
+    "abc": 479470107,
+}
 
 
 def write(tmp_path, *lines):

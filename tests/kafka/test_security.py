@@ -41,7 +41,9 @@ def secured(local_kafka, tmp_path_factory):
 
 @pytest.fixture
 def owner(secured, prefix):
-    return Clients(KafkaConfig(bootstrap_servers=secured.open, prefix=prefix, partitions=2, timeout_seconds=60))
+    return Clients(
+        KafkaConfig(bootstrap_servers=secured.open, prefix=prefix, partitions=2, timeout_seconds=60)
+    )
 
 
 @pytest.fixture
@@ -98,7 +100,16 @@ def test_the_least_acls_suffice_and_no_output_holds_a_secret(command, owner, gra
     grant_least(grant)
     data, shown = tmp_path / "data.jsonl", []
     debug = os.environ | {"NETSHIFT_KAFKA__CLIENT__DEBUG": "conf,security"}
-    serve = [*NETSHIFT, "serve", "--config", config_of("worker"), "--http", "127.0.0.1:0", "--log-level", "debug"]
+    serve = [
+        *NETSHIFT,
+        "serve",
+        "--config",
+        config_of("worker"),
+        "--http",
+        "127.0.0.1:0",
+        "--log-level",
+        "debug",
+    ]
     for days in ([0, 1], [2, 0]):  # the second worker restores state, and writes a dead letter for day 0
         data.write_bytes(b"\n".join(snapshot(day=day) for day in days))
         published = command("publish", data, "--config", config_of("producer"))
@@ -128,7 +139,11 @@ def test_a_password_from_the_environment_arrives_unchanged(command, owner, grant
     config = config_of("producer")
     config.write_text(config.read_text().partition("[kafka.client_files]")[0])
     monkeypatch.setenv("NETSHIFT_KAFKA__CLIENT__SASL_PASSWORD", PASSWORDS["producer"])
-    assert vars(command("tail", "alarms", "--exit", "--config", config)) == {"status": 0, "out": "", "err": ""}
+    assert vars(command("tail", "alarms", "--exit", "--config", config)) == {
+        "status": 0,
+        "out": "",
+        "err": "",
+    }
 
 
 def test_topics_are_created_only_with_the_right_to(command, grant, config_of, prefix, tmp_path):
@@ -145,14 +160,19 @@ def test_a_missing_right_is_named(command, owner, grant, config_of, prefix, tmp_
     ensure_topics(owner)
     grant("watcher", "describe", "topic", ".snapshots", ".alarms")
     (tmp_path / "data.jsonl").write_bytes(snapshot())
-    for arguments, topic in [(["publish", tmp_path / "data.jsonl"], "snapshots"), (["tail", "results"], "results")]:
+    for arguments, topic in [
+        (["publish", tmp_path / "data.jsonl"], "snapshots"),
+        (["tail", "results"], "results"),
+    ]:
         ended = command(*arguments, "--config", config_of("watcher"))
         assert ended.status == 1
         assert f"{prefix}.{topic}" in ended.err
         assert "lacks an ACL" in ended.err
 
 
-@pytest.mark.parametrize("arguments", [["serve", "--http", "127.0.0.1:0"], ["publish", "data"], ["tail", "alarms"]])
+@pytest.mark.parametrize(
+    "arguments", [["serve", "--http", "127.0.0.1:0"], ["publish", "data"], ["tail", "alarms"]]
+)
 def test_a_wrong_password_gives_one_message(command, config_of, arguments, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").write_bytes(snapshot())

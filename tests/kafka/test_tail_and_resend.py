@@ -64,7 +64,10 @@ def test_only_committed_records_show_and_a_log_that_ends_in_markers_ends(netshif
     write_alarms("mail-aborted", commit=False)
     settle(clients, 3)
     assert streams_in(netshift("tail", "alarms", "--exit", "--json")) == ["calls", "mail-eu", "mail-us"]
-    assert streams_in(netshift("tail", "alarms", "--exit", "--json", "--stream", "mail*")) == ["mail-eu", "mail-us"]
+    assert streams_in(netshift("tail", "alarms", "--exit", "--json", "--stream", "mail*")) == [
+        "mail-eu",
+        "mail-us",
+    ]
 
 
 def test_users_text_stays_text(netshift, clients, write_alarms):

@@ -17,7 +17,11 @@ def as_list(column):
 
 def of_frame(frame):
     nodes = frame.nodes and frame.nodes.read()
-    pairs = frame.pairs and {"source": frame.pairs.source, "target": frame.pairs.target, **frame.pairs.attributes}
+    pairs = frame.pairs and {
+        "source": frame.pairs.source,
+        "target": frame.pairs.target,
+        **frame.pairs.attributes,
+    }
     return {
         "header": (frame.stream, frame.time, frame.interval, frame.part, frame.parts, frame.covariates),
         "edges": list(zip(*map(as_list, (frame.source, frame.target, frame.weight)), strict=True)),
@@ -38,7 +42,14 @@ def of_model(model):
         edges = zip(edges["source"], edges["target"], weight, strict=True)
     if nodes is not None:
         nodes = [str(node.pop("id")) for node in nodes], by_column(nodes, None)
-    header = model.stream, model.time, model.interval, model.part or 1, model.parts or 1, model.covariates or {}
+    header = (
+        model.stream,
+        model.time,
+        model.interval,
+        model.part or 1,
+        model.parts or 1,
+        model.covariates or {},
+    )
     return {
         "header": header,
         "edges": [tuple(edge.values()) if isinstance(edge, dict) else (*edge, 1.0)[:3] for edge in edges],

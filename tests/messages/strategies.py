@@ -53,8 +53,12 @@ snapshots = st.fixed_dictionaries(
     optional={
         "version": st.just(1),
         "interval": st.sampled_from(["1w", "3mo", None]),
-        "nodes": st.lists(entries({"id": any_ids}, values), max_size=4, unique_by=lambda node: str(node["id"])),
-        "pairs": st.lists(entries({"source": any_ids, "target": any_ids}, numbers | st.booleans()), max_size=3),
+        "nodes": st.lists(
+            entries({"id": any_ids}, values), max_size=4, unique_by=lambda node: str(node["id"])
+        ),
+        "pairs": st.lists(
+            entries({"source": any_ids, "target": any_ids}, numbers | st.booleans()), max_size=3
+        ),
         "covariates": st.dictionaries(names, numbers | st.booleans(), max_size=2),
         "meta": st.dictionaries(names, values, max_size=2),
     },

@@ -48,7 +48,9 @@ def test_they_agree_on_every_odd_value_in_every_place(snapshot):
     assert verdicts == {True, False}
 
 
-@pytest.mark.parametrize("number", ["-0", "1e2", "1E400", "1e-400", "01", "+1", "1.", "-", "9" * 19, "9" * 5000])
+@pytest.mark.parametrize(
+    "number", ["-0", "1e2", "1E400", "1e-400", "01", "+1", "1.", "-", "9" * 19, "9" * 5000]
+)
 @pytest.mark.parametrize("edges", ["[[%s,2]]", "[[1,2,%s]]", '{"source":[%s],"target":[2]}'])
 def test_they_agree_on_the_spelling_of_numbers(edges, number):
     payload = f'{{"stream":"s","time":"2001-05-18","edges":{edges % number}}}'.encode()
@@ -68,7 +70,9 @@ def depth_of(value):
     return 1 + max(map(depth_of, value), default=0) if isinstance(value, list) else 0
 
 
-@given(st.lists(st.recursive(awkward_text | st.just(1), st.lists, max_leaves=6), min_size=1), st.integers(1, 9))
+@given(
+    st.lists(st.recursive(awkward_text | st.just(1), st.lists, max_leaves=6), min_size=1), st.integers(1, 9)
+)
 def test_the_scan_finds_entries_and_depth_wherever_its_blocks_end(entries, block):
     text = json.dumps(entries).encode()[1:-1]
     with pytest.MonkeyPatch.context() as patch:

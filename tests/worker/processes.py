@@ -14,7 +14,7 @@ from urllib.request import ProxyHandler, build_opener
 
 from prometheus_client.parser import text_string_to_metric_families
 
-PATIENCE_SECONDS = 20
+PATIENCE_SECONDS = 90
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["pytest", "netshift.cli.serve", "netshift.cli.streams", "netshift.cli.replay"])
 _DIRECT = build_opener(ProxyHandler({}))

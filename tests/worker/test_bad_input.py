@@ -22,7 +22,7 @@ def test_each_kind_of_bad_snapshot_is_a_dead_letter_and_the_next_good_one_is_pro
         (None, "malformed", ""),
         (encoded(good[3] | {"version": 2}), "version", "version"),
         (encoded(good[4] | {"edges": [[0, 1, -3]]}), "invalid", "negative"),
-        (encoded(good[5] | {"edges": [[0, 1, float("nan")]]}), "malformed", "NaN"),
+        (encoded(good[5] | {"edges": [[0, 1, float("nan")]]}), "invalid", "NaN"),
         (encoded(good[6] | {"nodes": [{"id": n} for n in range(12)]}), "invalid", "age"),
         (encoded(good[2] | {"edges": []}), "late", "2001-01-03"),
         (encoded(good[8] | {"time": "2999-01-01T00:00:00Z"}), "future", "2999"),
@@ -41,7 +41,7 @@ def test_each_kind_of_bad_snapshot_is_a_dead_letter_and_the_next_good_one_is_pro
         assert letter.origin == f"{rig.topic('snapshots')}/{home}/{2 * number + 1}"
     worker.wait_for_metric("records_total", 1, outcome="repeat")
     assert [(line["partition"], line["offset"]) for line in worker.logs("dead letter")][:1] == [(home, 1)]
-    assert worker.metric("dead_letters_total", code="malformed") == 3
+    assert worker.metric("dead_letters_total", code="malformed") == 2
 
 
 def test_a_wrong_key_or_partition_is_reported_and_never_forks_the_stream(rig):

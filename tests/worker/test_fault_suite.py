@@ -12,7 +12,7 @@ from tests.worker.processes import wait_until
 from tests.worker.rig import days
 
 
-def test_replay_s_outputs_survives_the_faults(own_rig, own_broker):
+def test_the_output_survives_the_faults_and_equals_replays(own_rig, own_broker):
     seed = int(os.environ.get("FAULT_SEED", 1))
     faults = schedule(int(os.environ.get("FAULTS", 8)), seed)
     report = Suite(own_rig, own_broker, seed).run(faults)

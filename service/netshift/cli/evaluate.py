@@ -38,7 +38,9 @@ def evaluate(
             help="Delays with known dynamics; false alarms with learned ones; or how well F and Q are learned."
         ),
     ] = "delays",
-    quick: Annotated[bool, typer.Option("--quick", help="Few runs, for a first look.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Few runs, cut off at 600 periods: a first look.")
+    ] = False,
     runs: Annotated[int | None, typer.Option(min=2, help="Runs, or streams, in each cell.")] = None,
     method: Annotated[
         list[str] | None,
@@ -63,7 +65,7 @@ def evaluate(
         draws = min(math.ceil(runs / RUNS_A_DRAW), 16)
         methods = [known for known in METHODS if known in (method or METHODS)]
         cells = product(FAMILIES, methods, range(draws))
-        jobs = [Job(*cell, runs // draws, seed, kind=shift) for cell in cells]
+        jobs = [Job(*cell, runs // draws, seed, kind=shift, longest=3 if quick else 10) for cell in cells]
         rows = tabulate(run_all(simulate_job, jobs, workers))
         _show_delays(rows)
         records = [row._asdict() for row in rows]

@@ -55,7 +55,7 @@ class Section(msgspec.Struct, frozen=True):
     checksum: str
 
 
-class Head(msgspec.Struct, frozen=True):
+class Head(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What a stream's chunks should add up to, and where the stream stands in the input."""
 
     sections: dict[str, Section] = {}

@@ -104,7 +104,9 @@ def _period_fields(records: Sequence[Envelope]) -> tuple[dict[str, float], str |
     for header, _ in records:
         for name, value in (header.covariates or {}).items():
             if covariates.setdefault(name, value) != value:
-                raise SnapshotError(f"part {header.part}: covariate {quoted(name)} differs in an earlier part")
+                raise SnapshotError(
+                    f"part {header.part}: covariate {quoted(name)} differs in an earlier part"
+                )
         interval = interval or header.interval
         if header.interval not in (None, interval):
             raise SnapshotError(f"part {header.part}: interval differs in an earlier part")

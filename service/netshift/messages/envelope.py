@@ -140,7 +140,8 @@ def _unreadable(text: memoryview, error: Exception) -> SnapshotError:
     offset = int(found[2])
     near = text[max(offset - 10, 0) :]
     kind = NotFinite if bytes(text[offset : offset + 3]) in (b"NaN", b"Inf") else SnapshotError
-    return kind(f"the record is not valid JSON: {found[1]} at byte {offset}, near {_excerpt(near)}", "malformed")
+    fault = found[1].replace("unexpected end of hex escape", "half of a surrogate pair")
+    return kind(f"the record is not valid JSON: {fault} at byte {offset}, near {_excerpt(near)}", "malformed")
 
 
 def _unknown_field(text: memoryview, name: str) -> SnapshotError:

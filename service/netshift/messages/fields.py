@@ -8,6 +8,7 @@ from pydantic import (
     AfterValidator,
     Field,
     GetPydanticSchema,
+    PlainSerializer,
     PlainValidator,
     StrictBool,
     WithJsonSchema,
@@ -88,5 +89,6 @@ Period = Annotated[
 Time = Annotated[
     datetime,
     PlainValidator(_in_utc),
+    PlainSerializer(write_time, when_used="json"),
     WithJsonSchema({"type": "string", "pattern": _TIME_PATTERN}),
 ]

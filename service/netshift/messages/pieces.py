@@ -11,7 +11,6 @@ from netshift.config.limits import Limits
 from netshift.messages.envelope import Envelope
 from netshift.messages.scan import BLOCK, past_limit, scan_within
 
-
 _BLANK = re.compile(rb"\s*+")
 
 

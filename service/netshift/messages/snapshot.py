@@ -186,4 +186,5 @@ class Snapshot(Header):
 
     def to_json(self) -> bytes:
         """The message as it goes on the wire."""
-        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+        unset = {name for name, value in self if value is None}
+        return self.__pydantic_serializer__.to_json(self, exclude=unset)

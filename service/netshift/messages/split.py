@@ -54,7 +54,9 @@ def split_snapshot(payload: bytes, max_bytes: int) -> list[bytes]:
         return [payload]
     header, lists = open_envelope(payload, Limits())
     if (header.parts or 1) > 1:
-        raise SnapshotError(f"part {header.part} is past {max_bytes:,} bytes and cannot be split again", "limit")
+        raise SnapshotError(
+            f"part {header.part} is past {max_bytes:,} bytes and cannot be split again", "limit"
+        )
     room = max_bytes - _NUMBERING_ROOM
     opening = header.model_dump_json(include={"version", "stream", "time"}).encode()[:-1]
     records = [header.model_dump_json(exclude={"part", "parts"}, exclude_none=True).encode()[:-1]]

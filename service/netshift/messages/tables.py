@@ -48,7 +48,9 @@ def _node_entries(pieces: Sequence[Piece], limits: Limits) -> Iterator[list[Entr
 def _pair_entries(pieces: Sequence[Piece], limits: Limits) -> Iterator[list[Entry]]:
     for piece in pieces:
         entries = _plain(piece, ("source", "target"))
-        kinds = {type(v) for entry in entries for name, v in entry.items() if name not in ("source", "target")}
+        kinds = {
+            type(v) for entry in entries for name, v in entry.items() if name not in ("source", "target")
+        }
         yield entries if entries and kinds <= {int, float, bool} else _judged(_PAIRS_CONTRACT, piece, limits)
 
 
@@ -63,7 +65,9 @@ def _plain(piece: Piece, id_fields: tuple[str, ...]) -> list[Entry]:
 
 
 def _judged(contract: TypeAdapter[Any], piece: Piece, limits: Limits) -> list[Entry]:
-    return [entry.model_dump() for entry in judge(contract, piece.as_list(), limits, piece.place, piece.first)]
+    return [
+        entry.model_dump() for entry in judge(contract, piece.as_list(), limits, piece.place, piece.first)
+    ]
 
 
 def _columns(batches: Iterator[list[Entry]], absent: Any, limits: Limits, place: str) -> dict[str, list[Any]]:

@@ -37,12 +37,14 @@ def damped(step: Floats, reach: Floats) -> Floats:
     return step * np.where(reach > SAFE_REACH, np.log1p(long) / long, 1.0)[..., None]
 
 
-def irwls(likelihood: Likelihood, start: Floats, prior: Prior, tolerance: float = 1e-8) -> Fit:
+def irwls(likelihood: Likelihood, start: Floats, prior: Prior) -> Fit:
     """The maximum-likelihood fit.
 
     The prior holds only the coefficients that the data do not determine (an empty cell, perfect separation,
     collinear terms), for which no such fit exists.
     """
+    # The last step squares the error that is left, but for the gamma family, whose link is not canonical.
+    tolerance = 1e-5 if likelihood.family.canonical else 1e-8
     beta, precision, released = start, 1.0 / prior.variance, False
     for _ in range(MOST_ITERATIONS):
         tangent = likelihood.tangent(beta)

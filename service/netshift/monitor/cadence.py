@@ -9,6 +9,7 @@ from msgspec import Struct
 from netshift.config.interval import UNIT_SECONDS, Interval
 from netshift.config.limits import Limits
 from netshift.errors import SnapshotError
+from netshift.messages.fields import write_time
 from netshift.messages.frame import Frame
 
 # An inferred interval may still shrink until this many snapshots have come.
@@ -34,14 +35,10 @@ class Tick(NamedTuple):
     note: str | None = None
 
 
-def stamp(time: datetime) -> str:
-    return time.isoformat().replace("+00:00", "Z")
-
-
 def refuse_future(frame: Frame, now: datetime, limits: Limits) -> None:
     if (frame.time - now).total_seconds() > limits.max_future_seconds:
         raise SnapshotError(
-            f"time {stamp(frame.time)} is ahead of the clock by more than "
+            f"time {write_time(frame.time)} is ahead of the clock by more than "
             f"limits.max_future_seconds = {limits.max_future_seconds:,.0f}: check the producer's clock",
             "future",
         )
@@ -81,12 +78,16 @@ def tick(last: Cadence | None, frame: Frame, configured: str | None) -> Tick | N
 
 def _late(frame: Frame, last: Cadence) -> SnapshotError:
     if frame.time < last.time:
-        problem = f"is before the stream's latest period, {stamp(last.time)}: send snapshots in order of time"
+        problem = (
+            f"is before the stream's latest period, {write_time(last.time)}: send snapshots in order of time"
+        )
     elif frame.time == last.time:
         problem = "already has a different snapshot: send each period once"
     else:
-        problem = f"lies within the period that began at {stamp(last.time)}: set interval if it is shorter"
-    return SnapshotError(f"time {stamp(frame.time)} {problem}", "late")
+        problem = (
+            f"lies within the period that began at {write_time(last.time)}: set interval if it is shorter"
+        )
+    return SnapshotError(f"time {write_time(frame.time)} {problem}", "late")
 
 
 def _infer(known: Interval | None, before: datetime, time: datetime) -> Interval:

@@ -31,7 +31,9 @@ PROVISIONAL_STEP = 0.3
 
 def settings_of(profile: Profile) -> Settings:
     """Defaults are left out, so that a release which adds a key does not look like a change."""
-    model = profile.model_dump(exclude_defaults=True, exclude={"detection", "learn", "unknown_nodes", "interval"})
+    model = profile.model_dump(
+        exclude_defaults=True, exclude={"detection", "learn", "unknown_nodes", "interval"}
+    )
     if profile.watch:
         model["watch"] = list(model["watch"].items())
     detection = profile.detection.model_dump(exclude_defaults=True, exclude={"resolve_after"})
@@ -46,7 +48,9 @@ def changed_keys(before: str, after: str) -> list[str]:
 def derive(profile: Profile, design: Design, width: Floats) -> Derived:
     directions = list_directions(design.codings, profile.directed)
     widths = np.concatenate([width, np.ones(len(directions.labels) - len(width))])
-    return Derived(profile, design, directions, widths, chart_tests(profile.detection.charts, list(profile.watch)))
+    return Derived(
+        profile, design, directions, widths, chart_tests(profile.detection.charts, list(profile.watch))
+    )
 
 
 def column_widths(period: Period) -> Floats:
@@ -58,7 +62,9 @@ def column_widths(period: Period) -> Floats:
     return np.where(width > 1e-30, width, 1.0)
 
 
-def begin(profile: Profile, name: FamilyName, design: Design, graph: Graph, period: Period) -> tuple[Setup, Track]:
+def begin(
+    profile: Profile, name: FamilyName, design: Design, graph: Graph, period: Period
+) -> tuple[Setup, Track]:
     """The model before its first snapshot. That snapshot sets only scales and the weak prior's centre."""
     family, weights, nodes = FAMILIES[name], graph.edges.value, len(graph.roster)
     pairs = len(weights) if family.listed_only else nodes * (nodes - 1) / (1 if profile.directed else 2)
@@ -75,7 +81,12 @@ def begin(profile: Profile, name: FamilyName, design: Design, graph: Graph, peri
     step = np.square(PROVISIONAL_STEP * unit)
     step[list(design.covariates.values())] = 0.0
     dynamics = Dynamics.random_walk(0 * step if profile.is_baseline else step)
-    if given.transition is not None and given.offset is not None and given.noise is not None and not profile.is_baseline:
+    if (
+        given.transition is not None
+        and given.offset is not None
+        and given.noise is not None
+        and not profile.is_baseline
+    ):
         dynamics = Dynamics.of(given.transition, given.offset, given.noise)
 
     dispersion = profile.dispersion or scale * scale
@@ -98,7 +109,16 @@ def begin(profile: Profile, name: FamilyName, design: Design, graph: Graph, peri
     known = profile.reference_periods == 0
     blank = not known and len(weights) == 0 and (nodes < 2 or not family.counts)
     setup = Setup(
-        settings_of(profile), name, profile.directed, design.codings, scale, width, prior, given, dynamics, blank
+        settings_of(profile),
+        name,
+        profile.directed,
+        design.codings,
+        scale,
+        width,
+        prior,
+        given,
+        dynamics,
+        blank,
     )
     if known:
         directions = len(list_directions(design.codings, profile.directed).labels)
@@ -152,7 +172,11 @@ def regrow(setup: Setup, core: Core, design: Design, period: Period) -> tuple[Se
     if notebook.reference is not None:
         notebook = replace(notebook, reference=notebook.reference.regrown(origin, unit))
     if (past := notebook.evidence) is not None:
-        moved = rearranged(past.value, errors), rearranged(past.spread, errors, TINY), rearranged(past.skew, errors)
+        moved = (
+            rearranged(past.value, errors),
+            rearranged(past.spread, errors, TINY),
+            rearranged(past.skew, errors),
+        )
         notebook = replace(notebook, evidence=Evidence(*moved, past.level))
     charting = core.charting and _regrow_charts(core.charting, origin, errors)
     return setup, replace(core, track=track, notebook=notebook, charting=charting)
@@ -161,7 +185,9 @@ def regrow(setup: Setup, core: Core, design: Design, period: Period) -> tuple[Se
 def _regrow_charts(charting: Charting, origin: Ints, errors: Ints) -> Charting:
     return replace(
         charting,
-        memory=Memory(rearranged(charting.memory.smoothed, errors), rearranged(charting.memory.variance, errors)),
+        memory=Memory(
+            rearranged(charting.memory.smoothed, errors), rearranged(charting.memory.variance, errors)
+        ),
         recent=rearranged(charting.recent, errors),
         streak=None if charting.streak is None else rearranged(charting.streak, errors),
         former_level=None if charting.former_level is None else rearranged(charting.former_level, origin),

@@ -14,12 +14,13 @@ from netshift.detection.charts import Layout, Memory
 from netshift.detection.episodes import Episode
 from netshift.detection.evidence import Evidence
 from netshift.detection.scales import Offsets, Scales
+from netshift.messages.fields import write_time
 from netshift.model.dynamics import Belief, Dynamics
 from netshift.model.given import Given
 from netshift.model.irwls import Prior
 from netshift.model.reference import Reference
 from netshift.model.season import Season
-from netshift.monitor.cadence import Cadence, stamp
+from netshift.monitor.cadence import Cadence
 from netshift.network.cells import Cells
 from netshift.network.coding import Coding
 from netshift.network.design import Design
@@ -148,7 +149,7 @@ class StreamState(NamedTuple):
         }
         return {
             "stream": core.stream,
-            "time": stamp(core.cadence.time),
+            "time": write_time(core.cadence.time),
             "phase": "learning" if setup.scales is None else "monitoring",
             "snapshots": core.cadence.snapshots,
             "interval": core.cadence.interval,

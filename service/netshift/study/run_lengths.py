@@ -16,8 +16,6 @@ from netshift.study.detectors import DefaultCharts, Detector, ResidualChart, Tol
 Method = Literal["static", "sliding", "kf", "ekf", "iterated", "default", "cusum"]
 METHODS: tuple[Method, ...] = get_args(Method)
 QUIET_PERIODS = 50
-# Runs are cut off at this many times ARL0, which about one quiet run in 20,000 reaches.
-LONGEST = 10
 
 
 class Job(NamedTuple):
@@ -32,6 +30,7 @@ class Job(NamedTuple):
     deltas: tuple[float, ...] = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
     kind: paper.ShiftKind = "level"
     smoothing: float | None = None
+    longest: int = 10  # runs are cut off at this many times ARL0
 
     @property
     def changes(self) -> list[tuple[int, float]]:
@@ -106,7 +105,7 @@ def _until_signal(
         detector.keep(kept)
         seen = batch.step(shifts[change[going]], job.kind, since)
         signals = np.broadcast_to(detector.signals(batch, seen), (len(going), len(shifts)))
-        done = signals[np.arange(len(going)), change[going]] | (since >= LONGEST * job.arl)
+        done = signals[np.arange(len(going)), change[going]] | (since >= job.longest * job.arl)
         delay[going[done]] = since
         if isinstance(detector, DefaultCharts):
             cause[going[done]] = [detector.first_cause(seen, at) for at in np.flatnonzero(done).tolist()]
