@@ -63,7 +63,10 @@ class Monitor:
         return list(self._streams)
 
     def update(self, snapshot: Sendable) -> Update:
-        """Takes a stream's next snapshot. Raises SnapshotError, and leaves the model as it was, on a bad one."""
+        """Takes a stream's next snapshot.
+
+        Raises SnapshotError, and leaves the model as it was, on a bad one.
+        """
         payload = encode_snapshot(snapshot)
         frame = decode_snapshot(payload, self._config.limits)
         stream = self._streams.get(frame.stream)

@@ -1,4 +1,6 @@
-"""netshift as users get it: in an environment of its own, with only what it declares, away from the checkout."""
+"""netshift as users get it: in an environment of its own, with only what it declares, away from the
+checkout.
+"""
 
 import json
 import os

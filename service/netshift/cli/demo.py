@@ -15,7 +15,7 @@ from confluent_kafka import Message
 from rich.console import Console
 
 from netshift.cli.broker import say
-from netshift.config.profile import DetectionConfig, FamilyName, Profile
+from netshift.config.profile import CountFamily, DetectionConfig, Profile
 from netshift.config.root import Config
 from netshift.errors import NetshiftError
 from netshift.kafka.clients import Clients
@@ -27,6 +27,7 @@ from netshift.messages.outputs import Alarm, Result
 from netshift.observe.http import ListenError
 from netshift.observe.logs import configure_logs
 from netshift.observe.terminal import format_time, render_alarm
+from netshift.study.paper import CountFamily
 from netshift.study.snapshots import START, simulated_snapshots
 
 
@@ -34,7 +35,7 @@ class Story(NamedTuple):
     """A stream, and the change planted in it: `delta` sigmas in the coefficient numbered `scenario`."""
 
     stream: str
-    family: FamilyName
+    family: CountFamily
     plot: str
     scenario: int = 0
     delta: float = 0

@@ -35,11 +35,13 @@ def evaluate(
     study: Annotated[
         Study,
         typer.Option(
-            help="Delays with known dynamics; false alarms with learned ones; or how well F and Q are learned."
+            help=(
+                "Delays with known dynamics; false alarms with learned ones; or how well F and Q are learned."
+            )
         ),
     ] = "delays",
     quick: Annotated[
-        bool, typer.Option("--quick", help="Few runs, cut off at 600 periods: a first look.")
+        bool, typer.Option("--quick", help="Few runs, cut off at 3 ARL0: a first look.")
     ] = False,
     runs: Annotated[int | None, typer.Option(min=2, help="Runs, or streams, in each cell.")] = None,
     method: Annotated[
@@ -47,6 +49,7 @@ def evaluate(
         typer.Option(help=f"For delays; may be repeated. Default: all of {', '.join(METHODS)}."),
     ] = None,
     shift: ShiftOption = "level",
+    arl: Annotated[float, typer.Option(min=30, max=5_000, help="ARL0 of the charts, for delays.")] = 200,
     table: Annotated[
         Path | None, typer.Option("--csv", metavar="FILE", help="Write the figures here.")
     ] = None,
@@ -65,7 +68,9 @@ def evaluate(
         draws = min(math.ceil(runs / RUNS_A_DRAW), 16)
         methods = [known for known in METHODS if known in (method or METHODS)]
         cells = product(FAMILIES, methods, range(draws))
-        jobs = [Job(*cell, runs // draws, seed, kind=shift, longest=3 if quick else 10) for cell in cells]
+        jobs = [
+            Job(*cell, runs // draws, seed, arl, kind=shift, longest=3 if quick else 10) for cell in cells
+        ]
         rows = tabulate(run_all(simulate_job, jobs, workers))
         _show_delays(rows)
         records = [row._asdict() for row in rows]
@@ -97,7 +102,11 @@ def _check(study: Study, runs: int, methods: list[str], table: Path | None, plot
 
 def _false_alarms(streams: int, seed: int, workers: int | None) -> Records:
     cells = list(product(QUIET_STREAMS, (100, 30)))
-    jobs = [QuietJob(*cell, MONITORED, seed * streams + at) for cell in cells for at in range(streams)]
+    jobs = [
+        QuietJob(case, learn, MONITORED, seed * streams + at)
+        for case, learn in cells
+        for at in range(streams)
+    ]
     episodes = np.reshape(run_all(count_episodes, jobs, workers), (len(cells), streams))
     records: Records = []
     for (case, learn), counts in zip(cells, episodes, strict=True):
@@ -126,21 +135,26 @@ def _dynamics(streams: int, seed: int, workers: int | None) -> Records:
 def _show_delays(rows: Sequence[Row]) -> None:
     cells: dict[tuple[str, int, float], dict[str, object]] = {}
     for row in rows:
-        labels = {"family": row.family, "scenario": row.scenario or "none", "delta": row.delta}
+        labels: dict[str, object] = {
+            "family": row.family,
+            "scenario": row.scenario or "none",
+            "delta": row.delta,
+        }
         cell = cells.setdefault((row.family, row.scenario, row.delta), labels)
-        cell[row.method] = (
-            f"{row.arl:.{1 + (row.arl < 10) - (row.arl >= 100)}f} ({row.standard_error:.{1 + (row.arl < 30)}f})"
-        )
+        digits = (row.arl < 100) + (row.arl < 10)
+        cell[row.method] = f"{row.arl:.{digits}f} ({row.standard_error:.{1 + (row.arl < 30)}f})"
         if row.method == "default":
             cell["cause"] = "" if row.first_cause_right is None else f"{row.first_cause_right:.0%}"
     _show(list(cells.values()))
     print(
-        "Mean periods to signal (standard error). cause: how often the default charts name the planted one first."
+        "Mean periods to signal (standard error). cause: how often the default charts name the "
+        "planted one first."
     )
     for method in ("default", "cusum"):
         if ratios := delay_ratios(rows, method, "ekf"):
             print(
-                f"{method} over ekf: geometric mean {np.exp(np.log(ratios).mean()):.2f}, worst cell {max(ratios):.2f}"
+                f"{method} over ekf: geometric mean {np.exp(np.log(ratios).mean()):.2f}, worst cell "
+                f"{max(ratios):.2f}"
             )
 
 

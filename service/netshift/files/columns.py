@@ -11,13 +11,17 @@ from netshift.files.log_options import LogOptions
 from netshift.files.table import Table
 
 # In each list, an earlier name wins over a later one.
-_TIME = "time timestamp datetime ts date t when day epoch unixtime zeit zeitstempel datum fecha hora heure uhrzeit"
+_TIME = (
+    "time timestamp datetime ts date t when day epoch unixtime zeit zeitstempel datum fecha hora heure "
+    "uhrzeit"
+)
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "at"}
 _BEGINNINGS = {"start", "started", "begin", "sent", "created", "event", "pickup", "departure"}
 _ENDS = (
     ("source src sender from origin orig caller payer start pickup von absender quelle origen"),
     (
-        "target dst dest destination recipient receiver to tgt callee payee end dropoff an nach empfänger ziel destino"
+        "target dst dest destination recipient receiver to tgt callee payee end dropoff an nach "
+        "empfänger ziel destino"
     ),
 )
 _LETTER_ENDS = ("i u a node1 id1 user1", "j v b node2 id2 user2")

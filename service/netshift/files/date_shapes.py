@@ -16,7 +16,10 @@ _WORD = r"[^\W\d_]"
 _CLOCK = (
     r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,]0+)?)?)? ?(?P<half>[ap]\.? ?m\.?)?"
 )
-_ZONE = r" ?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<hours>00?):?(?P<minutes>00)?)?(?: ?\(.*\)|\[.*\]| [a-z]{3,4})?"
+_ZONE = (
+    r" ?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<hours>00?):?(?P<minutes>00)?)?"
+    r"(?: ?\(.*\)|\[.*\]| [a-z]{3,4})?"
+)
 _MONTH = rf"(?P<name>{_WORD}{{3,}})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _DATES = (
@@ -44,7 +47,10 @@ _MONTHS = (
 
 
 class Dates(NamedTuple):
-    """Texts of one shape. `seconds` has two columns: the reading with the day first, and with the month first."""
+    """Texts of one shape.
+
+    `seconds` has two columns: the reading with the day first, and with the month first.
+    """
 
     rows: Ints
     seconds: Ints
@@ -123,7 +129,10 @@ def _read(match: re.Match[str], rows: Ints, texts: Sequence[str], zones: Mapping
 
 
 def read_dates(texts: Sequence[str], zones: Mapping[str, int]) -> Iterator[Dates]:
-    """The texts that are dates, shape by shape. `zones` gives the offsets, in seconds, of names such as UTC."""
+    """The texts that are dates, shape by shape.
+
+    `zones` gives the offsets, in seconds, of names such as UTC.
+    """
     shape = texts[0].translate(_ZEROS)
     groups: dict[str, Sequence[int]] = {shape: range(len(texts))}
     if "\0".join(texts).translate(_ZEROS) != "\0".join([shape] * len(texts)):

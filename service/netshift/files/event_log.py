@@ -25,7 +25,8 @@ from netshift.files.table import Table
 from netshift.files.text import Input, open_input
 from netshift.files.text_table import read_text_table
 
-# A worker that was reset, or that refused the first snapshot as late, needs the roster again. A small one goes
+# A worker that was reset, or that refused the first snapshot as late, needs the roster again. A
+# small one goes
 # with every snapshot; a large one whenever the edges sent since have outweighed it.
 _SMALL_ROSTER_BYTES = 1 << 16
 
@@ -104,7 +105,9 @@ def cut_event_log(file: Input, options: LogOptions, config: Config, findings: Fi
         roster = build_roster(reader.ids.names, node_rows, node_file, profile, findings.note)
 
         def apart(edges: Rows) -> Rows:
-            """The monitor counts self-loops and strangers' edges one by one, and must see a negative weight."""
+            """The monitor counts self-loops and strangers' edges one by one, and must see a negative
+            weight.
+            """
             stranger = np.maximum(edges["source"], edges["target"]) >= roster.size
             return np.asarray(stranger | (edges["source"] == edges["target"]) | (edges["weight"] < 0))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from netshift.files.dialect import BLANK, COMMENT, PLAIN_COMMENT, Dialect
 
 _VALUE = re.compile(r"[-+]?[\d.,]*\d|.*\d[-/.: ]\d.*|.*\d.*\b(19|20)\d\d\b.*")
-_RULE = re.compile(r"[-=+_|:,;\s]*")
+_RULE = re.compile(r"[-=+_|:,;`\s]*|```\w+")
 _MOST_LINES_ABOVE = 60
 
 
@@ -119,7 +119,9 @@ def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | 
 
 
 def find_layout(lines: list[str], candidates: list[Dialect], expected: Expected) -> Layout | None:
-    """The layout with the most usual column names, and then the first whose rows are about as regular as any."""
+    """The layout with the most usual column names, and then the first whose rows are about as regular
+    as any.
+    """
     layouts = [layout for dialect in candidates if (layout := _layout(dialect, lines, expected))]
     if not layouts:
         return None

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _FLAGS = {
     **dict.fromkeys(("false", "no", "falsch", "faux", "falso", "nein", "non"), False),
 }
 _NO_NUMBER = {"na", "nan", "none", "-", "?", ".", "\u2013", "\u2014"}
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _CODE = re.compile(r"0\d+|\+\d{7,}|\d{16,}")
 
 
@@ -73,17 +75,28 @@ class NodeFile:
         )
         if used and not matches[at]:
             raise ConfigError(
-                f"no id of the event log ({listed(sorted(used)[:3])}) stands in {table.label(at)} of {table.name} "
+                f"no id of the event log ({listed(sorted(used)[:3])}) stands in {table.label(at)} "
+                f"of {table.name} "
                 f"({listed(self._columns[at][:3])}). Check --source, --target and --node-id"
             )
         if table.names[at] in used and table.names[at] not in self._columns[at]:
             raise ConfigError(
-                f"{table.name} seems to have no header: {quoted(table.names[at])} in its first line is a node. "
+                f"{table.name} seems to have no header: {quoted(table.names[at])} in its first line "
+                "is a node. "
                 "Add a line that names the columns"
             )
         if self._given is None and names[at] != "id":
             self._findings.note(f"{table.name}: the ids are in {table.label(at)}. See --node-id.")
         return at
+
+    def _drop_total(self, id_column: int, used: Collection[str]) -> None:
+        last = [column[-1] for column in self._columns]
+        if last[id_column] not in used and _TOTAL.fullmatch(next(filter(None, last), "")):
+            self._findings.note(
+                f"{self._table.place(self._lines.pop())} looks like a total, and was left out."
+            )
+            for column in self._columns:
+                column.pop()
 
     def _typed(self, at: int) -> list[Attribute]:
         """A column's values as flags or numbers if all of them are, else as text."""
@@ -109,7 +122,19 @@ class NodeFile:
                 f"{table.place(self._lines[row])}: {quoted(texts[row])} is not a number, "
                 f"so all of {table.label(at)} was read as text."
             )
+        self._note_lookalikes(at, present)
         return [text or None for text in texts]
+
+    def _note_lookalikes(self, at: int, categories: Collection[str]) -> None:
+        spellings: dict[str, str] = {}
+        for text in sorted(categories):
+            other = spellings.setdefault(" ".join(normalize("NFKC", text).casefold().split()), text)
+            if other != text:
+                self._findings.note(
+                    f"{self._table.name}: {quoted(other)} and {quoted(text)} in {self._table.label(at)} look "
+                    "alike, but count as two categories. Spell them the same if they are one."
+                )
+                return
 
     def _attributes(self, id_column: int) -> dict[str, list[Attribute]]:
         table = self._table
@@ -135,6 +160,7 @@ class NodeFile:
     def nodes(self, used: Collection[str]) -> dict[str, Node]:
         """Each node's attributes by its id. `used` holds the ids that the log names."""
         id_column = self._id_column(used)
+        self._drop_total(id_column, used)
         ids, attributes = self._columns[id_column], self._attributes(id_column)
         nodes: dict[str, Node] = {}
         differing: dict[str, None] = {}
@@ -151,6 +177,7 @@ class NodeFile:
                 f"differ in {listed(list(differing))}; the last of each was used" if differing else "agree"
             )
             self._findings.note(
-                f"{self._table.name} repeats {counted(len(repeated), 'id')} ({listed(repeated)}). Their rows {outcome}."
+                f"{self._table.name} repeats {counted(len(repeated), 'id')} ({listed(repeated)}). "
+                f"Their rows {outcome}."
             )
         return nodes

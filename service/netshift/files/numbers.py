@@ -10,7 +10,10 @@ from netshift.errors import ConfigError, quoted
 from netshift.files.log_options import DecimalMark
 
 _MARKS: tuple[DecimalMark, ...] = ("point", "comma")
-_NUMBER = r"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{0} ]+[0-9]{{2,3}})*[{0} ][0-9]{{3}})(?:[{1}][0-9]*)?|[{1}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = (
+    r"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{0} ]+[0-9]{{2,3}})*[{0} ][0-9]{{3}})"
+    r"(?:[{1}][0-9]*)?|[{1}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+)
 _WITH_POINT, _WITH_COMMA = re.compile(_NUMBER.format(",", ".")), re.compile(_NUMBER.format(".", ","))
 _TIDY = str.maketrans("\u2212\u00a0\u202f\u2009'\u2019", "-     ")
 _PLAIN = re.compile(r"[-0-9\n]*")

@@ -50,7 +50,9 @@ def natural_anchor(near: int, interval: Interval, clock: Clock) -> int:
 
 
 def boundaries(anchor: int, first: int, last: int, interval: Interval, clock: Clock) -> Ints:
-    """The starts of the periods from the one that holds `first` to the one that holds `last`, then its end."""
+    """The starts of the periods from the one that holds `first` to the one that holds `last`, then its
+    end.
+    """
     low, high = (first - anchor) // interval.seconds, (last - anchor) // interval.seconds
     if high - low > MOST_PERIODS:
         raise ConfigError(

@@ -57,7 +57,8 @@ def build_roster(
     strangers = sorted(used - nodes.keys())
     if table is None:
         say(
-            f"With no node table, the roster is the {counted(len(used), 'node')} that the rows name. See --nodes."
+            f"With no node table, the roster is the {counted(len(used), 'node')} that the rows "
+            "name. See --nodes."
         )
     elif strangers:
         say(

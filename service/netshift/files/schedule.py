@@ -47,7 +47,8 @@ def _report_strays(reader: EventReader, strays: Days, flag: str, say: Callable[[
             reader.clock.show(int(time))[:10] for time in (strays.first[0], strays.last[-1])
         )
         say(
-            f"Left out {counted(int(strays.rows.sum()), 'row')} with a stray date, {' to '.join(dates)}, far from all "
+            f"Left out {counted(int(strays.rows.sum()), 'row')} with a stray date, "
+            f"{' to '.join(dates)}, far from all "
             f"others (first at {reader.table.place(int(strays.line.min()))}). To keep them, give {flag}."
         )
 
@@ -73,7 +74,8 @@ def plan(reader: EventReader, request: Request, learn: int, say: Callable[[str],
         anchor = natural_anchor(first, interval, clock)
     bounds = boundaries(anchor, first, last, interval, clock)
     say(
-        f"Cut {counted(int(days.rows.sum()), 'row')} into {counted(len(bounds) - 1, 'period')} of {interval}, "
+        f"Cut {counted(int(days.rows.sum()), 'row')} into {counted(len(bounds) - 1, 'period')} of "
+        f"{interval}, "
         f"from {clock.show(int(bounds[0]))} until {clock.show(int(bounds[-1]))} ({clock.zone.key})."
     )
     # Where rows are sparse, or dated by the day or the week, an early last row is no sign of a cut.
@@ -82,7 +84,8 @@ def plan(reader: EventReader, request: Request, learn: int, say: Callable[[str],
         until is not None or instants > 3 * len(bounds)
     ):
         say(
-            f"The last period is covered only up to {clock.show(last + (until is not None))}, so it may look like a drop. "
+            f"The last period is covered only up to {clock.show(last + (until is not None))}, so it "
+            "may look like a drop. "
             f"To leave it out, give --until {clock.show(int(bounds[-2])).replace(' ', 'T')}."
         )
     if until is not None:

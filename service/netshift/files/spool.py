@@ -32,7 +32,8 @@ class Spool:
                 data = data[self._file.write(data) :]
         except OSError as error:
             raise NetshiftError(
-                f"cannot write to {tempfile.gettempdir()}: {error.strerror}. Point TMPDIR at a folder with room"
+                f"cannot write to {tempfile.gettempdir()}: {error.strerror}. Point TMPDIR at a "
+                "folder with room"
             ) from None
         self.size = max(self.size, at + len(rows))
 

@@ -74,7 +74,8 @@ class _Rows:
             )
         if self._marked:
             self._findings.note(
-                f"{file.name}: line {self._marked} starts like a comment but has a row's shape, and such lines "
+                f"{file.name}: line {self._marked} starts like a comment but has a row's shape, and "
+                "such lines "
                 "were read as rows. Put a space after the mark to make one a comment."
             )
 

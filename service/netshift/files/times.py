@@ -33,7 +33,10 @@ _LOOKALIKES = (
 
 class Times(NamedTuple):
     seconds: Ints
-    """Two columns: with the day first, and with the month first. They differ only where the text leaves it open."""
+    """Two columns: with the day first, and with the month first.
+
+    They differ only where the text leaves it open.
+    """
     local: NDArray[np.bool_]
     """True for a clock reading in --timezone, false for an instant."""
     valid: NDArray[np.bool_]
@@ -151,7 +154,8 @@ class TimeColumn:
         """Which of the two readings holds."""
         if self._offset_seen and self._clock.zone.key == "UTC":
             say(
-                f"Periods follow UTC, though times such as {quoted(self._offset_seen)} are local. See --timezone."
+                f"Periods follow UTC, though times such as {quoted(self._offset_seen)} are local. "
+                "See --timezone."
             )
         if self._unit and not self._format:
             self._settle_unit(name, say)
@@ -162,7 +166,8 @@ class TimeColumn:
             )
         if not self._proofs and False in self._doubts:
             raise ConfigError(
-                f"{self._doubts[False]} may have the day or the month first, and no row tells which. {options}"
+                f"{self._doubts[False]} may have the day or the month first, and no row tells "
+                f"which. {options}"
             )
         # Whoever writes dates with dots puts the day first.
         for side, example in (self._proofs or dict(enumerate(self._doubts.values()))).items():

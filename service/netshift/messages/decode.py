@@ -18,7 +18,10 @@ from netshift.messages.tables import read_nodes, read_pairs
 
 
 def decode_snapshot(payload: bytes, limits: Limits) -> Frame:
-    """Decodes one record. Raises SnapshotError, as does `frame.nodes.read()` for a fault inside the roster."""
+    """Decodes one record.
+
+    Raises SnapshotError, as does `frame.nodes.read()` for a fault inside the roster.
+    """
     limits.check("max_bytes", len(payload), "bytes")
     try:
         record = open_envelope(payload, limits)

@@ -1,4 +1,7 @@
-"""Fingerprints that recognise a re-sent snapshot or roster. Stored state holds them, so they must not change."""
+"""Fingerprints that recognise a re-sent snapshot or roster.
+
+Stored state holds them, so they must not change.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -23,7 +26,9 @@ def roster_digest(pieces: Iterable[Piece]) -> bytes:
 def snapshot_digest(
     edges: EdgeTable, nodes: SentNodes | None, pairs: PairTable | None, covariates: Mapping[str, float]
 ) -> bytes:
-    """Of the decoded values, so that spacing, key order, edge form and the cuts between parts do not count."""
+    """Of the decoded values, so that spacing, key order, edge form and the cuts between parts do not
+    count.
+    """
     content: list[object] = [nodes and nodes.digest, *map(_column_digest, edges), sorted(covariates.items())]
     if pairs is not None:
         content += [_column_digest(pairs.source), _column_digest(pairs.target)]

@@ -1,4 +1,7 @@
-"""Pieces of `edges` to columns. Each fast road takes only what is plainly valid; the contract judges the rest."""
+"""Pieces of `edges` to columns.
+
+Each fast road takes only what is plainly valid; the contract judges the rest.
+"""
 
 import struct
 from collections.abc import Sequence
@@ -44,8 +47,8 @@ _WEIGHTS = msgspec.json.Decoder(list[PlainFloat])
 _TEXTS_AND_WEIGHTS = msgspec.json.Decoder(list[_Text | PlainFloat])
 
 _ROWS_CONTRACT = TypeAdapter(EdgeRows)
-_IDS_CONTRACT: TypeAdapter[list[NodeId]] = TypeAdapter(Annotated[list[Id], FailFast()])
-_WEIGHTS_CONTRACT: TypeAdapter[list[float]] = TypeAdapter(Annotated[list[Weight], FailFast()])
+_IDS_CONTRACT: TypeAdapter[Sequence[NodeId]] = TypeAdapter(Annotated[list[Id], FailFast()])
+_WEIGHTS_CONTRACT: TypeAdapter[Sequence[float]] = TypeAdapter(Annotated[list[Weight], FailFast()])
 
 # The punctuation of a row of two ids of one kind, with or without a weight, and the values in such a row.
 _ROW_WIDTHS = {b"[,]": 2, b"[,,]": 3, b'["",""]': 2, b'["","",]': 3}

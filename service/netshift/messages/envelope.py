@@ -67,7 +67,7 @@ def open_envelope(payload: bytes, limits: Limits) -> Envelope:
     text = memoryview(payload)
     if payload.startswith(b"\0"):
         text = text[_REGISTRY_PREFIX:]
-    if text[:3] == codecs.BOM_UTF8:
+    if bytes(text[:3]) == codecs.BOM_UTF8:
         text = text[3:]
     if limits.max_nesting < _DEEPEST_VALID:
         _check_nesting(text, limits)
@@ -94,7 +94,7 @@ def open_envelope(payload: bytes, limits: Limits) -> Envelope:
 
 def _add_list(lists: dict[str, memoryview], place: str, raw: Raw, *, optional: bool = False) -> None:
     text = memoryview(raw)
-    if text[:1] == b"[":
+    if bytes(text[:1]) == b"[":
         lists[place] = text[1:-1]
     elif text and not (optional and text == b"null"):
         raise SnapshotError(f"{place}: must be a list; got {_excerpt(text)}")
@@ -131,7 +131,7 @@ def _unreadable(text: memoryview, error: Exception) -> SnapshotError:
         return SnapshotError(f"the record must be a JSON object; it begins {_excerpt(text)}", "malformed")
     if not text:
         return SnapshotError("the record is empty", "malformed")
-    if text[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or text[:2] == b"{\0":
+    if bytes(text[:2]) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or bytes(text[:2]) == b"{\0":
         return SnapshotError("the record is in UTF-16; send UTF-8", "malformed")
     found = re.fullmatch(r"JSON is malformed: (.*) \(byte (\d+)\)", str(error))
     if found is None:

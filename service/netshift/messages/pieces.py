@@ -1,6 +1,7 @@
 """Cuts a snapshot's long lists into pieces of whole entries, counting them against the limits on the way.
 
-A piece at a time keeps decoding in the processor's cache, and confines the slow road to the piece that needs it.
+A piece at a time keeps decoding in the processor's cache, and confines the slow road to the piece
+that needs it.
 """
 
 import re
@@ -24,7 +25,10 @@ class Piece(NamedTuple):
 
 
 def cut(records: Sequence[Envelope], names: Sequence[str], limits: Limits, limit: str) -> list[list[Piece]]:
-    """For each record, the pieces of its list of one of these `names`. All together must be within `limit`."""
+    """For each record, the pieces of its list of one of these `names`.
+
+    All together must be within `limit`.
+    """
     most = getattr(limits, limit)
     lists = [_find(record, names) for record in records]
     if len(lists) == 1 and len(lists[0][1]) < min(BLOCK, most, limits.max_values):

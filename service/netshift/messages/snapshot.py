@@ -100,7 +100,8 @@ def repeated_id(ids: Iterable[str]) -> str | None:
     return None
 
 
-# Choosing the form first gives one error, not one for each form. Tags stand in <> to be told from field names.
+# Choosing the form first gives one error, not one for each form. Tags stand in <> to be told from
+# field names.
 def _edge_form(edge: Any) -> str | None:
     if isinstance(edge, list | tuple):
         return f"<{len(edge)}>"
@@ -120,7 +121,9 @@ Edge = Annotated[
     Discriminator(
         _edge_form,
         custom_error_type="must_be",
-        custom_error_message="must be [source, target], [source, target, weight] or an object with those names",
+        custom_error_message=(
+            "must be [source, target], [source, target, weight] or an object with those names"
+        ),
     ),
 ]
 EdgeRows = Annotated[list[Edge], Field(fail_fast=True)]

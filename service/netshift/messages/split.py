@@ -28,7 +28,9 @@ class _Field:
         self._overhead = len(self.write(0, 0))
 
     def last_fitting(self, start: int, room: int) -> int:
-        """Where a run of entries from `start` must stop to fit in `room` bytes; below `start` if nothing fits."""
+        """Where a run of entries from `start` must stop to fit in `room` bytes; below `start` if
+        nothing fits.
+        """
         most = self._bytes_before[start] + room - self._overhead
         return int(np.searchsorted(self._bytes_before, most, side="right")) - 1
 

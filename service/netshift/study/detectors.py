@@ -85,9 +85,9 @@ class DefaultCharts(_Ewma):
     def signals(self, batch: Batch, seen: Seen) -> Flags:
         inputs = chart_inputs(batch.evidence(seen), Scales.known(self.layout.size), None)
         reading = read_charts(self.layout, self.memory, inputs.values, inputs.spread)
-        self.memory, self.peaks = reading.memory, reading.peaks
+        self.memory = reading.memory
         self.recent = np.concatenate([self.recent[:, 1 - RECENT_PERIODS :], inputs.scores[:, None]], axis=1)
-        return reading.signals(self.limits).any(-1, keepdims=True)
+        return np.asarray(reading.signals(self.limits).any(-1, keepdims=True))
 
     def keep(self, runs: Ints | Flags) -> None:
         super().keep(runs)
@@ -99,7 +99,9 @@ class DefaultCharts(_Ewma):
 
 
 class ToldCusum:
-    """For each shift, Page's one-sided CUSUM on the shifted coefficient's score, tuned to that shift's size."""
+    """For each shift, Page's one-sided CUSUM on the shifted coefficient's score, tuned to that shift's
+    size.
+    """
 
     def __init__(self, quiet: Batch, shifts: Floats, arl: float) -> None:
         first = quiet.step()

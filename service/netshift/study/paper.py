@@ -35,7 +35,8 @@ def move(
 ) -> tuple[Floats, Floats]:
     """The next state, and the beta that the network is drawn from. `since` is 1 in the change's first period.
 
-    A shift in `level` stands beside the state. One in `offset` enters it each period, and `once` a single time.
+    A shift in `level` stands beside the state. One in `offset` enters it each period, and `once` a
+    single time.
     """
     state = TRANSITION * state + OFFSET + rng.normal(0, np.sqrt(NOISE), state.shape)
     if (kind == "offset" and since >= 1) or (kind == "once" and since == 1):
