@@ -15,7 +15,7 @@ from confluent_kafka import Message
 from rich.console import Console
 
 from netshift.cli.broker import say
-from netshift.config.profile import CountFamily, DetectionConfig, Profile
+from netshift.config.profile import DetectionConfig, Profile
 from netshift.config.root import Config
 from netshift.errors import NetshiftError
 from netshift.kafka.clients import Clients
