@@ -38,6 +38,12 @@ bench: .venv/dev.done ## Run the benchmarks beside their baselines
 faults: .venv/dev.done ## Run the long fault suite on Apache Kafka
 	FAULTS=$(or $(FAULTS),200) $(BIN)/pytest tests/worker/test_fault_suite.py -k survives --timeout 0 -s
 
+fuzz: .venv/dev.done ## Fuzz the message and state decoders (ARGS=SECONDS, default 600)
+	$(BIN)/python -m tests.fuzz.fuzzer $(ARGS)
+
+schemas: .venv/runtime.done ## Write schemas/ afresh from the models
+	$(BIN)/python schemas/generate.py
+
 pins: .venv/dev.done ## Bring requirements/ in line with pyproject.toml (ARGS=--upgrade for newer versions)
 	$(COMPILE) $(ARGS) --extra dev --output-file requirements/dev.txt
 	$(COMPILE) --constraint requirements/dev.txt --output-file requirements/runtime.txt

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 import trustme
+from cryptography.hazmat.primitives import serialization
 from confluent_kafka.admin import AclBinding, AclBindingFilter
 
 from netshift.config.kafka import KafkaConfig
@@ -24,7 +25,11 @@ def secured(local_kafka, tmp_path_factory):
     authority, port = trustme.CA(), free_port()
     authority.cert_pem.write_to_path(folder / "ca.pem")
     certificate = authority.issue_cert("127.0.0.1", "localhost", key_type=trustme.KeyType.RSA)
-    certificate.private_key_and_cert_chain_pem.write_to_path(folder / "broker.pem")
+    # Java reads only PKCS #8.
+    key = serialization.load_pem_private_key(certificate.private_key_pem.bytes(), None).private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    (folder / "broker.pem").write_bytes(key + certificate.cert_chain_pems[0].bytes())
     users = " ".join(f'user_{user}="{password}"' for user, password in PASSWORDS.items())
     login = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
     properties = {

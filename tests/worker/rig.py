@@ -2,10 +2,11 @@
 
 import json
 import random
+from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
 from itertools import count
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from netshift.config.kafka import TOPIC_KINDS
@@ -180,13 +181,16 @@ class Rig:
         return {place: value for place, value in latest.items() if value is not None}
 
     def group_offsets(self):
+        return wait_until(self._ask_group_offsets, "the group's offsets")
+
+    def _ask_group_offsets(self):
+        """None if unanswered: a question asked while the broker restarts can be lost for good."""
         reader = Consumer(self.client | {"group.id": self.prefix})
         places = [
             TopicPartition(self.topic("snapshots"), n) for n in range(self.partition_count("snapshots"))
         ]
-        offsets = [max(place.offset, 0) for place in reader.committed(places, 60)]
-        reader.close()
-        return offsets
+        with closing(reader), suppress(KafkaException):
+            return [max(place.offset, 0) for place in reader.committed(places, 5)]
 
     def drain(self, seconds=PATIENCE_SECONDS):
         """Wait until the group has committed the whole input."""

@@ -15,7 +15,7 @@ from netshift.kafka.state_format import PROGRESS_KEY, Head, NewerFormatError, Pr
 from netshift.kafka.state_log import StoredPartition
 
 ADDRESS = ("stream", 'odd/"id"')
-CHANGES = st.dictionaries(st.sampled_from(["core", "roster", "part/1"]), st.none() | st.binary(max_size=400))
+CHANGES = st.dictionaries(st.sampled_from(["core", "roster", "part/1"]), st.none() | st.binary(max_size=900))
 
 
 def compact(log, records):
@@ -27,11 +27,11 @@ def compact(log, records):
 def test_any_series_of_changes_reads_back_and_leaves_no_stale_chunk(series):
     head, log, sections = Head(), {}, {}
     for changes in series:
-        head, records = write_entry(ADDRESS, head, changes, 0, 500)
-        assert all(record.size <= 500 for record in records)
+        head, records = write_entry(ADDRESS, head, changes, 0, 700)
+        assert all(record.size <= 700 for record in records)
         log = compact(log, records)
         sections = {name: data for name, data in (sections | changes).items() if data is not None}
-    assert log.keys() == compact({}, write_entry(ADDRESS, Head(), sections, 0, 500)[1]).keys()
+    assert log.keys() == compact({}, write_entry(ADDRESS, Head(), sections, 0, 700)[1]).keys()
     stored = StoredPartition(0, log).streams
     assert (stored[ADDRESS[1]].read()[1] if stored else {}) == sections
 
@@ -39,7 +39,7 @@ def test_any_series_of_changes_reads_back_and_leaves_no_stale_chunk(series):
 @given(st.data())
 def test_a_damaged_or_missing_record_is_refused_or_harmless(data):
     sections = {"core": bytes(range(200)), "roster": b"roster"}
-    log = compact({}, write_entry(ADDRESS, Head(), sections, 0, 500)[1])
+    log = compact({}, write_entry(ADDRESS, Head(), sections, 0, 700)[1])
     key = data.draw(st.sampled_from(sorted(log)))
     at = data.draw(st.integers(0, len(log[key]) - 1))
     log[key] = data.draw(

@@ -163,7 +163,10 @@ def test_awkward_ids_and_values_stay_plain_text_in_metrics_and_logs(rig):
 
     shown = awkward.replace("\x1b", "\\u001b")
     assert {each.labels["stream"] for each in worker.samples("stream_alarm")} == {shown}
-    assert any(shown in each.labels["coefficient"] for each in worker.samples("stream_coefficient"))
+    # A category that holds quotes or brackets stands in a coefficient's name as a JSON string.
+    assert any(
+        json.dumps(awkward)[1:] in each.labels["coefficient"] for each in worker.samples("stream_coefficient")
+    )
     assert worker.wait_for_log("dead letter")[0]["key"] == awkward
     for text in (worker.get("/metrics")[1], worker.err.read_text()):
         assert "\x1b" not in text

@@ -151,7 +151,9 @@ def find_columns(table: Table, options: LogOptions, say: Callable[[str], None]) 
     guess.free = [at for at in guess.free if at not in time]
 
     ends = {flag: given[flag] for flag in ("source", "target") if flag in given}
-    found = {flag: guess.ends(side) for side, flag in enumerate(("source", "target")) if flag not in ends}
+    found: dict[str, list[int]] = {
+        flag: guess.ends(side) for side, flag in enumerate(("source", "target")) if flag not in ends
+    }
     unnamed = [flag for flag, columns in found.items() if not columns]
     spare = [at for at in guess.free if not any(at in columns for columns in found.values())]
     if any(table.names):

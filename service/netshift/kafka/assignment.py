@@ -56,10 +56,12 @@ class Assignment:
 
     def read(self, most: int, seconds: float) -> list[tuple[Partition, Incoming | None]]:
         """New records, waiting up to `seconds` for the first. None marks progress with nothing to handle."""
-        first = self._consumer.poll(seconds)
-        if first is None:
-            return []
-        messages = [first, *(self._consumer.consume(most - 1, 0) if most > 1 else ())]
+        # One at a time: the client's batch call is not safe across the pauses of a rebalance.
+        messages: list[Message] = []
+        while (
+            len(messages) < most and (message := self._consumer.poll(0 if messages else seconds)) is not None
+        ):
+            messages.append(message)
         return [taken for message in messages if (taken := self._take(message))]
 
     def start_restored(self) -> list[Work]:
@@ -137,17 +139,18 @@ class Assignment:
         log.warning("consumer error", topic=self._topic, reason=str(failure))
 
     def _resume(self, partition: Partition) -> None:
+        """Fetch afresh from the ledger's offset.
+
+        A seek will not do: it races with the resume, and cannot restart a fetcher that ran out of range.
+        """
         place = TopicPartition(self._topic, partition.number, partition.ledger.fetch_from)
-        deadline = time.monotonic() + self._cluster.config.timeout_seconds
         partition.paused = False
-        while True:
-            try:
-                self._consumer.resume([place])
-                return self._consumer.seek(place)
-            except KafkaException as exception:  # the client starts its fetcher a moment after `assign`
-                if time.monotonic() > deadline:
-                    raise Rejoin(str(self._cluster.clients.failure("seek", exception.args[0]))) from None
-                time.sleep(0.01)
+        try:
+            self._consumer.incremental_unassign([place])
+            self._consumer.resume([place])
+            self._consumer.incremental_assign([place])
+        except KafkaException as exception:
+            raise Rejoin(str(self._cluster.clients.failure("resume reading", exception.args[0]))) from None
 
     def _restore(self, numbers: Collection[int]) -> None:
         self._consumer.pause([TopicPartition(self._topic, number) for number in numbers])

@@ -110,6 +110,8 @@ class Transactions:
 
     def _abort(self, error: KafkaError) -> NetshiftError:
         doing = "commit a transaction"
+        if error.code() == KafkaError.INVALID_PRODUCER_ID_MAPPING:  # the id has expired: take a new one
+            return self._verdict(doing, error)
         try:
             if not error.fatal():
                 self._until_answered(self._producer.abort_transaction)

@@ -51,6 +51,7 @@ class Worker:
         self._uncommitted: deque[Work] = deque()
         self._failing: tuple[float, str] | None = None
         self._stop_by: float | None = None
+        self._waiting_since: float | None = None
         self._polled_at = self._tended_at = 0.0
         with ExitStack() as stack:
             self._probe = stack.enter_context(closing(Probe(cluster, rules.partitions, self._topic_id)))
@@ -124,7 +125,7 @@ class Worker:
         finished: dict[Partition, set[int]] = {}
         for work in batch:
             finished.setdefault(work.partition, set()).update(work.offsets)
-        started = time.monotonic()
+        started, self._waiting_since = time.monotonic(), None
         try:
             self._write(batch, finished)
         except (Aborted, BrokerError) as error:
@@ -171,7 +172,12 @@ class Worker:
     def _waiting(self) -> None:
         """While the broker keeps a call waiting: stay alive, say so, and do not hold up a stop for long."""
         self._reporter.health.beat()
-        self._reporter.readiness("broker", self._probe.obstacle())
+        self._reporter.readiness("broker", obstacle := self._probe.obstacle())
+        # The client can wait for ever on a transaction that a restarted broker has forgotten.
+        if obstacle or self._waiting_since is None:
+            self._waiting_since = time.monotonic()
+        elif time.monotonic() - self._waiting_since > _FAILING_SECONDS:
+            raise Rejoin("the broker answers, but not about this worker's transaction")
         if self._stop.is_set():
             self._stop_by = self._stop_by or time.monotonic() + _STOP_SECONDS
             if time.monotonic() > self._stop_by:

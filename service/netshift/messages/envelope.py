@@ -82,7 +82,7 @@ def open_envelope(payload: bytes, limits: Limits) -> Envelope:
     lists: dict[str, memoryview] = {}
     _add_list(lists, "nodes", nodes, optional=True)
     _add_list(lists, "pairs", pairs, optional=True)
-    if memoryview(edges)[:1] == b"{":
+    if bytes(memoryview(edges)[:1]) == b"{":
         columns = _open_columns(edges)
         _add_list(lists, "edges.source", columns.source)
         _add_list(lists, "edges.target", columns.target)
@@ -96,7 +96,7 @@ def _add_list(lists: dict[str, memoryview], place: str, raw: Raw, *, optional: b
     text = memoryview(raw)
     if bytes(text[:1]) == b"[":
         lists[place] = text[1:-1]
-    elif text and not (optional and text == b"null"):
+    elif text and not (optional and bytes(text[:4]) == b"null"):
         raise SnapshotError(f"{place}: must be a list; got {_excerpt(text)}")
 
 

@@ -1,0 +1,117 @@
+"""Mutates messages and stored state. Only netshift's own errors may come of it: no crash, hang or NaN."""
+
+import faulthandler
+import json
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from functools import cache
+from itertools import count
+from random import Random
+
+from xxhash import xxh3_64_intdigest
+
+from netshift import Monitor, SnapshotError, StateError
+from netshift.monitor import codec
+from netshift.monitor.intake import dump_stream, load_stream
+from tests.core.streams import KNOWN, TERMS, Students
+from tests.messages.strategies import damage, write
+
+PROFILES = [
+    {"learn": 6},
+    {"learn": 6, "season": 3, "directed": False, "terms": ["pair(member)", "edge(x)", "covariate(x)"]},
+    {"learn": 6, "family": "gaussian", "terms": TERMS, "watch": {"w": {"source": {"member": True}}}},
+    {"learn": 6, "family": "gamma", "estimator": "kf", "terms": ["source(age)", "distance(age, age)"]},
+    {"learn": 6, "estimator": "sliding", "unknown_nodes": "ignore"},
+    {"learn": 0, "estimator": "ekf", "terms": TERMS, "dynamics": KNOWN, "detection": {"sigma": 0.1}},
+]
+TOKENS = [
+    b"NaN",
+    b"1e999",
+    b"-1",
+    b"1e15",
+    b"1e-300",
+    b"null",
+    b"[",
+    b"]",
+    b"{}",
+    b'"',
+    b"\\",
+    b",",
+    b"\xff",
+    b"0",
+]
+HANG_SECONDS = 60
+
+
+@cache
+def start(profile, age):
+    """A saved monitor of some age, and the snapshots that would come next."""
+    monitor, stream = Monitor(PROFILES[profile]), []
+    for sent in Students(size=8).stream(age + 2):
+        edges = [list(map(int, edge)) for edge in zip(*sent["edges"].values(), strict=True)]
+        extras = {"pairs": [{"source": 1, "target": 2, "x": 0.5}], "covariates": {"x": len(stream) % 2}}
+        stream.append(sent | extras | {"time": sent["time"].isoformat(), "edges": edges})
+    for sent in stream[:age]:
+        monitor.update(sent)
+    return monitor.save(), stream[age:]
+
+
+def mutate(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 6])):
+        at = rng.randrange(len(data) + 1)
+        data[at : at + rng.choice([0, 1, 1, 4])] = rng.choice([rng.choice(TOKENS), rng.randbytes(1), b""])
+    return bytes(data)
+
+
+def feed(monitor, sent):
+    update = monitor.update(sent)
+    for message in filter(None, (update.result, *update.alarms)):
+        json.loads(message.to_json(), parse_constant=lambda word: sys.exit(f"{word} in an output"))
+    Monitor.load(monitor.save())
+
+
+def try_case(seed):
+    rng = Random(seed)
+    profile, age = rng.randrange(len(PROFILES)), rng.choice([0, 1, 5, 9])
+    saved, (first, second) = start(profile, age)
+    try:
+        if age and seed % 8 == 0:
+            Monitor.load(mutate(saved, rng))
+            return "state read"
+        monitor = Monitor.load(saved, PROFILES[profile])
+        if age and seed % 8 == 1:
+            # With the checksum made right again, so that the damage reaches the decoder behind it.
+            sections = dump_stream(monitor._streams["s"])
+            body = mutate(sections[name := rng.choice(sorted(sections))][codec._HEADER.size :], rng)
+            sections[name] = (
+                codec._HEADER.pack(codec._MAGIC, codec.FORMAT_VERSION, xxh3_64_intdigest(body)) + body
+            )
+            load_stream(sections)
+            return "state read"
+        feed(monitor, write(damage(first, rng), rng) if seed % 2 else mutate(write(first, rng), rng))
+    except (SnapshotError, StateError) as error:
+        return type(error).__name__
+    with suppress(SnapshotError):
+        feed(monitor, second)
+    return "accepted"
+
+
+def main(seconds="600", first_seed="0"):
+    outcomes, end = Counter(), time.monotonic() + float(seconds)
+    for seed in count(int(first_seed)):
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        try:
+            outcomes[try_case(seed)] += 1
+        except Exception as error:
+            error.add_note(f"seed {seed}")
+            raise
+        if time.monotonic() > end:
+            faulthandler.cancel_dump_traceback_later()
+            return print(dict(outcomes))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
