@@ -1,0 +1,26 @@
+"""`make bench`, or `python -m benchmarks CASE...`. Each case has its own process, so its peak memory is its own."""
+
+import os
+import subprocess
+import sys
+
+CASES = (
+    "paper_size",
+    "large",
+    "continuous",
+    "refusals",
+    "event_log",
+    "broker",
+    "many_streams",
+    "steady_memory",
+)
+
+if unknown := set(sys.argv[1:]) - set(CASES):
+    sys.exit(f"no case is called {min(unknown)}: choose from {', '.join(CASES)}")
+for case in sys.argv[1:] or CASES:
+    print(f"\n{case}", flush=True)
+    subprocess.run(
+        [sys.executable, "-m", f"benchmarks.{case}"],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        check=True,
+    )

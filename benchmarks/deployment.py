@@ -1,0 +1,45 @@
+"""A private Apache Kafka, and paper-sized snapshots to send through it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+
+from netshift.study.snapshots import simulated_snapshots
+from tests.kafka.broker import LocalKafka
+from tests.worker.rig import Rig
+
+# Known dynamics under the default charts, so that every snapshot is a monitored one.
+PROFILE = """
+[streams."*"]
+terms = ["absdiff(age)", "any(member)"]
+learn = 0
+dynamics = { transition = 0.7, offset = [-0.6, 0.03, 0], noise = [0.01, 0.0001, 0.05], initial_beta = [-2, 0.1, 0] }
+detection = { sigma = 0.06 }
+"""
+
+
+@contextmanager
+def kafka() -> Iterator[LocalKafka]:
+    with TemporaryDirectory() as folder, LocalKafka(folder) as broker:
+        yield broker
+
+
+def deployment(broker: LocalKafka, name: str) -> closing[Rig]:
+    rig = Rig(broker.bootstrap_servers, name, Path(mkdtemp(dir=broker.directory)), partitions=4)
+    rig.configure(profile=PROFILE, client={})
+    return closing(rig.create_topics())
+
+
+def records(streams: int, periods: int) -> Iterator[tuple[str, bytes]]:
+    for snapshot in simulated_snapshots("NAME", periods=periods):
+        payload = json.dumps(snapshot).encode()
+        for stream in range(streams):
+            yield f"s{stream}", payload.replace(b"NAME", b"s%d" % stream, 1)
+
+
+def send(rig: Rig, sent: Iterator[tuple[str, bytes]]) -> None:
+    for key, payload in sent:
+        rig.producer.produce(rig.topic("snapshots"), payload, key)
+    rig.producer.flush()
