@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 import trustme
-from cryptography.hazmat.primitives import serialization
 from confluent_kafka.admin import AclBinding, AclBindingFilter
+from cryptography.hazmat.primitives import serialization
 
 from netshift.config.kafka import KafkaConfig
 from netshift.kafka.clients import Clients
