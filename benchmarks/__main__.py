@@ -1,4 +1,7 @@
-"""`make bench`, or `python -m benchmarks CASE...`. Each case has its own process, so its peak memory is its own."""
+"""`make bench`, or `python -m benchmarks CASE...`.
+
+Each case has its own process, so its peak memory is its own.
+"""
 
 import os
 import subprocess

@@ -20,5 +20,6 @@ if __name__ == "__main__":
         started = time.monotonic()
         worker = rig.start().wait_ready()
         print(
-            f"  start to ready: {time.monotonic() - started:.1f} s, with {worker.metric('streams'):,.0f} streams"
+            f"  start to ready: {time.monotonic() - started:.1f} s, with "
+            f"{worker.metric('streams'):,.0f} streams"
         )

@@ -1,4 +1,6 @@
-"""The monitor and the page's history over many small snapshots: `python -m benchmarks.steady_memory [COUNT]`."""
+"""The monitor and the page's history over many small snapshots: `python -m benchmarks.steady_memory
+[COUNT]`.
+"""
 
 import sys
 from datetime import timedelta
