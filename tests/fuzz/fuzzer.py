@@ -109,8 +109,9 @@ def main(seconds="600", first_seed="0"):
             error.add_note(f"seed {seed}")
             raise
         if time.monotonic() > end:
-            faulthandler.cancel_dump_traceback_later()
-            return print(dict(outcomes))
+            break
+    faulthandler.cancel_dump_traceback_later()
+    print(dict(outcomes))
 
 
 if __name__ == "__main__":

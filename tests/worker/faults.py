@@ -125,11 +125,9 @@ class Suite:
         return worker
 
     def await_takeover(self):
+        # Asked of the workers: librdkafka's group admin calls can abort the process when a broker restarts.
         def taken_over():
-            (asked,) = self.rig.admin.describe_consumer_groups([self.rig.prefix]).values()
-            members = asked.result().members
-            assigned = sum(len(member.assignment.topic_partitions) for member in members)
-            return len(members) <= len(self.workers) and assigned == self.rig.partitions
+            return sum(worker.metric("partitions") or 0 for worker in self.workers) == self.rig.partitions
 
         wait_until(taken_over, "the others to take over")
 
