@@ -46,7 +46,7 @@ def random_case(seed):
     directed, size = rng.random() < 0.5, rng.randint(4, 13)
     nodes = [
         {
-            "id": rng.choice([at, str(at), f"n{at}", -at - 1, at + 10**12]),
+            "id": rng.choice([at, str(at), f"n{at}", -at - 1, at + 10**12, at + 10**30]),
             "age": rng.choice([rng.randint(1, 3), rng.random()]),
             "role": ROLES[at] if at < 3 else rng.choice(ROLES),
             "member": rng.random() < 0.3,

@@ -3,6 +3,7 @@
 import threading
 import uuid
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import structlog
 
@@ -13,6 +14,7 @@ from netshift.kafka.processor import Rules
 from netshift.kafka.reporter import Reporter
 from netshift.kafka.topics import ensure_topics
 from netshift.kafka.transaction import Rejoin
+from netshift.kafka.watchdog import watching
 from netshift.kafka.worker import Worker
 from netshift.observe.http import serving
 
@@ -25,7 +27,7 @@ def run_service(
     """Serve until `stop` is set. Once started, it outlasts any outage; other faults raise NetshiftError."""
     kafka = config.kafka
     reporter = Reporter(kafka.topic("snapshots"), config.limits.max_metric_series)
-    with serving(config.http, reporter.metrics, reporter.health, reporter.board) as url:
+    with serving(config.http, reporter.metrics, reporter.health, reporter.board) as url, ExitStack() as stack:
         clients = Clients(kafka)
         topics = ensure_topics(clients)
         cluster = Cluster(clients)
@@ -39,6 +41,7 @@ def run_service(
             on_listening(url)
         # The id is kept across rejoins, so that the broker ends this worker's former transaction at once.
         transactional_id = f"{kafka.group_id}-{uuid.uuid4()}"
+        stack.enter_context(watching(reporter.health))
         while not stop.is_set():
             reporter.health.beat()
             try:

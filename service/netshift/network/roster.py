@@ -11,7 +11,7 @@ import numpy as np
 from netshift.arrays import Ints
 from netshift.messages.frame import Attribute, Ids, NodeId, NodeTable
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
 _INT64 = np.iinfo(np.int64)
 
 

@@ -16,6 +16,7 @@ class Health:
         self._obstacles = {"group": "starting"}
 
     def beat(self) -> None:
+        self.beats += 1
         self._last_beat = self._clock()
 
     def report(self, subject: str, obstacle: str | None) -> bool:
