@@ -12,6 +12,7 @@ class Health:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
+        self.beats = 0
         self._last_beat = clock()
         self._obstacles = {"group": "starting"}
 
