@@ -150,7 +150,7 @@ def find_columns(table: Table, options: LogOptions, say: Callable[[str], None]) 
     time = guess.with_time_of_day(given["time"] if "time" in given else guess.take("time", guess.times()))
     guess.free = [at for at in guess.free if at not in time]
 
-    ends = {flag: given[flag] for flag in ("source", "target") if flag in given}
+    ends: dict[str, int] = {flag: given[flag] for flag in ("source", "target") if flag in given}
     found: dict[str, list[int]] = {
         flag: guess.ends(side) for side, flag in enumerate(("source", "target")) if flag not in ends
     }

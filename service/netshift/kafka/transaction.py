@@ -1,6 +1,8 @@
 """Commit records and input offsets as one, and tell a passing error from one that ends the worker."""
 
+import threading
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
@@ -40,6 +42,27 @@ class Rejected(NetshiftError):
     def __init__(self, message: str, code: int) -> None:
         super().__init__(message)
         self.code = code
+
+
+def _within_its_timeout(call: Callable[[float], None]) -> None:
+    """After a broker restart the client can block for good. Its successor, under the same id, fences it."""
+    answer: Future[None] = Future()
+
+    def ask() -> None:
+        try:
+            call(_CALL_SECONDS)
+            answer.set_result(None)
+        except BaseException as error:
+            answer.set_exception(error)
+
+    asking = threading.Thread(target=ask, name="transaction", daemon=True)
+    asking.start()
+    # In slices, so that time spent suspended does not count.
+    for _ in range(3 * _CALL_SECONDS):
+        asking.join(1)
+        if answer.done():
+            return answer.result()
+    raise Rejoin("the Kafka client ignored its timeout, so it is replaced")
 
 
 class Transactions:
@@ -100,7 +123,7 @@ class Transactions:
     def _until_answered(self, call: Callable[[float], None], committing: bool = False) -> None:
         while True:
             try:
-                return call(_CALL_SECONDS)
+                return _within_its_timeout(call)
             except KafkaException as exception:
                 if not exception.args[0].retriable():
                     raise

@@ -4,7 +4,6 @@ To change a stored field, raise FORMAT_VERSION, convert the older sections in `_
 the new version beside the old ones. A new last field with a default needs no conversion.
 """
 
-import math
 import struct
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -95,7 +94,7 @@ def _unpack_array(code: int, data: memoryview) -> np.ndarray:
     header = _SHAPES[data[0]]
     # A copy is aligned, so that arithmetic rounds just as it did before the state was stored.
     array = np.frombuffer(data[header.size :], _DTYPES[code]).reshape(header.unpack_from(data)[1:]).copy()
-    if not math.isfinite(array.sum()):
+    if not np.isfinite(array).all():
         raise ValueError("it holds a number that is not finite")
     return array
 
