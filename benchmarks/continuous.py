@@ -4,17 +4,10 @@ import json
 
 import numpy as np
 
-from benchmarks.measure import bytes_to_bytes, cpu_seconds, show, show_peak
+from benchmarks.measure import AT_ONCE, bytes_to_bytes, cpu_seconds, show, show_peak
 from netshift import Monitor
 
-KNOWN = {"transition": 1, "offset": 0, "noise": 0.01}
-PROFILE = {
-    "terms": ["absdiff(x)"],
-    "family": "bernoulli",
-    "learn": 0,
-    "dynamics": KNOWN,
-    "detection": {"sigma": 1},
-}
+PROFILE = AT_ONCE | {"terms": ["absdiff(x)"], "family": "bernoulli"}
 rng = np.random.default_rng(0)
 
 

@@ -5,18 +5,11 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.measure import bytes_to_bytes, cpu_seconds, show, show_peak
+from benchmarks.measure import AT_ONCE, bytes_to_bytes, cpu_seconds, show, show_peak
 from netshift import Monitor
 
 NODES = 100_000
-KNOWN = {"transition": 1, "offset": 0, "noise": 0.01}
-PROFILE = {
-    "terms": ["pair(team)"],
-    "family": "poisson",
-    "learn": 0,
-    "dynamics": KNOWN,
-    "detection": {"sigma": 1},
-}
+PROFILE = AT_ONCE | {"terms": ["pair(team)"], "family": "poisson"}
 
 
 def message(day: int, edges: int, form: str) -> bytes:

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from netshift import Monitor
 
+# A profile under which the first snapshot is already monitored.
+AT_ONCE = {"learn": 0, "dynamics": {"transition": 1, "offset": 0, "noise": 0.01}, "detection": {"sigma": 1}}
+
 
 def cpu_seconds(work: Callable[..., object], *arguments: object) -> float:
     started = time.process_time()

@@ -100,7 +100,7 @@ class EventReader:
             if not self._findings.refused_rows:
                 raise NetshiftError(f"{self.table.name} has a header but no rows")
             raise NetshiftError(
-                f"no row of {self.table.name} could be used. Check the columns, and see --time-format"
+                f"no row of {self.table.name} could be used. Check the times, the ends and the weights"
             )
         self._time_side = self.times.settle(self.table.name, self._findings.note)
         self._weight_side = self._weights.settle()

@@ -128,7 +128,9 @@ class NodeFile:
     def _note_lookalikes(self, at: int, categories: Collection[str]) -> None:
         spellings: dict[str, str] = {}
         for text in sorted(categories):
-            other = spellings.setdefault(" ".join(normalize("NFKC", text).casefold().split()), text)
+            other = spellings.setdefault(
+                " ".join(normalize("NFKC", text).casefold().rstrip(".").split()), text
+            )
             if other != text:
                 self._findings.note(
                     f"{self._table.name}: {quoted(other)} and {quoted(text)} in {self._table.label(at)} look "

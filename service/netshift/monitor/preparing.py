@@ -172,7 +172,10 @@ def _resume(
 def _note_gaps(graph: Graph, codings: Sequence[Coding], profile: Profile, notes: list[str]) -> None:
     """Say where a default stands in for a missing attribute, and which watches cover nobody."""
     for coding in codings:
-        if coding.reads_nodes and coding.term.kind != "any":
+        if coding.term.kind == "any":
+            if not any(graph.roster.attribute(coding.term.attributes[0])):
+                notes.append(f"No node has the flag of {coding.term} set.")
+        elif coding.reads_nodes:
             for name in coding.term.attributes:
                 values = graph.roster.attribute(name)
                 if missing := values.count(None):
