@@ -29,7 +29,7 @@ if __name__ == "__main__":
                     file.write_bytes(b"\n".join(payload for _, payload in records(STREAMS, PERIODS)))
                     rig.run("replay", "--help")
                     started = time.monotonic()
-                    rig.run("replay", file)
+                    assert rig.run("replay", file).status == 0
                     replay = (time.monotonic() - started) / COUNT
                     show("replay, a snapshot", replay, replay, "replay")
                 workers = [rig.start() for _ in range(count)]

@@ -15,9 +15,12 @@ PROFILE = """
 [streams."*"]
 terms = ["absdiff(age)", "any(member)"]
 learn = 0
-dynamics = { transition = 0.7, offset = [-0.6, 0.03, 0], noise = [0.01, 0.0001, 0.05], initial_beta
-= [-2, 0.1, 0] }
 detection = { sigma = 0.06 }
+[streams."*".dynamics]
+transition = 0.7
+offset = [-0.6, 0.03, 0]
+noise = [0.01, 0.0001, 0.05]
+initial_beta = [-2, 0.1, 0]
 """
 
 
