@@ -163,10 +163,9 @@ def test_awkward_ids_and_values_stay_plain_text_in_metrics_and_logs(rig):
 
     shown = awkward.replace("\x1b", "\\u001b")
     assert {each.labels["stream"] for each in worker.samples("stream_alarm")} == {shown}
-    # A category that holds quotes or brackets stands in a coefficient's name as a JSON string.
-    assert any(
-        json.dumps(awkward)[1:] in each.labels["coefficient"] for each in worker.samples("stream_coefficient")
-    )
+    # In a coefficient's name such a category is a JSON string, whose own \u the label keeps distinct.
+    category = json.dumps(awkward)[1:].replace("\\u", "\\u005cu")
+    assert any(category in each.labels["coefficient"] for each in worker.samples("stream_coefficient"))
     assert worker.wait_for_log("dead letter")[0]["key"] == awkward
     for text in (worker.get("/metrics")[1], worker.err.read_text()):
         assert "\x1b" not in text

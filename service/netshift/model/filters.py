@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats, identity, invert
+from netshift.arrays import Floats, diagonal, identity, invert
 from netshift.config.profile import EstimatorName
 from netshift.model.dynamics import Belief, Forecast, loading
 from netshift.model.irwls import MOST_ITERATIONS, SAFE_REACH, Prior, damped, irwls
@@ -19,6 +19,9 @@ from netshift.model.likelihood import Likelihood, Tangent
 
 # Newton's method squares its error, so after a step this short about 1e-6 is left.
 CONVERGED_REACH = 2e-3
+# Data are weighted down to this much sharper than the forecast, as after the plain filter overshoots.
+# Beyond it, rounding would lose the I in I + H P.
+SHARPEST = 1e10
 
 
 class Estimate(NamedTuple):
@@ -36,6 +39,11 @@ class Estimate(NamedTuple):
 def linear_update(ahead: Forecast, tangent: Tangent) -> Estimate:
     """The equations above, once."""
     point, gradient, information = tangent
+    sharpness = np.vecdot(diagonal(information), diagonal(ahead.covariance))
+    if (sharpness.max() if sharpness.ndim else sharpness) > SHARPEST:
+        weight = (SHARPEST / np.maximum(sharpness, SHARPEST))[..., None]
+        gradient, information = gradient * weight, information * weight[..., None]
+        tangent = Tangent(point, gradient, information)
     shrink = invert(information @ ahead.covariance + identity(point.shape[-1]))
     if point is not ahead.beta:
         gradient = gradient + np.matvec(information, point - ahead.beta)
