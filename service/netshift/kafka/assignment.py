@@ -42,7 +42,10 @@ class Assignment:
         self.restoring: dict[int, Restore] = {}
         self.joined = False
         self._closing = False
+        session_ms = int(cluster.config.client.get("session.timeout.ms", 0))
         settings = {
+            # A consumer that hung on leaving still heartbeats, and holds up every rebalance for this long.
+            "max.poll.interval.ms": max(30_000, session_ms),
             "auto.offset.reset": "error",
             "enable.partition.eof": True,
             "queued.max.messages.kbytes": 16_384,
