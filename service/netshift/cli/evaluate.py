@@ -26,7 +26,7 @@ Study = Literal["delays", "false-alarms", "dynamics"]
 Records = list[dict[str, object]]
 
 FAMILIES: tuple[CountFamily, ...] = get_args(CountFamily)
-RUNS: dict[Study, tuple[int, int]] = {"delays": (2_000, 100), "false-alarms": (200, 3), "dynamics": (15, 2)}
+RUNS: dict[Study, tuple[int, int]] = {"delays": (2_000, 60), "false-alarms": (200, 3), "dynamics": (15, 2)}
 RUNS_A_DRAW = 500
 MONITORED = 150
 
