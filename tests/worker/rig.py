@@ -185,7 +185,8 @@ class Rig:
 
     def _ask_group_offsets(self):
         """None if unanswered: a question asked while the broker restarts can be lost for good."""
-        reader = Consumer(self.client | {"group.id": self.prefix})
+        # Not read_committed, which would wait for a moment when no worker has a transaction open.
+        reader = Consumer(self.client | {"group.id": self.prefix, "isolation.level": "read_uncommitted"})
         places = [
             TopicPartition(self.topic("snapshots"), n) for n in range(self.partition_count("snapshots"))
         ]
