@@ -8,7 +8,7 @@ from queue import SimpleQueue
 from typing import NamedTuple
 
 import structlog
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from netshift.errors import StateError, quoted
 from netshift.kafka.clients import BrokerError
@@ -22,6 +22,8 @@ from netshift.kafka.state_log import StoredPartition, StoredStream, read_state
 from netshift.observe.metric_defs import Latest
 
 log = structlog.get_logger()
+
+_OFFSETS_SECONDS = 5
 
 
 class Restored(NamedTuple):
@@ -99,8 +101,15 @@ class Restore:
             closing(clients.reader(committed=False)) as uncommitted,
             clients.explaining(f"find the group's place in {topic}"),
         ):
-            # This waits out a former owner's open transaction. One with no offsets yet can never commit.
-            committed = offsets_of(reader.committed(asked, timeout))
+            try:
+                committed = offsets_of(reader.committed(asked, min(timeout, _OFFSETS_SECONDS)))
+            except KafkaException as exception:
+                if exception.args[0].code() not in (KafkaError._TIMED_OUT, KafkaError.UNSTABLE_OFFSET_COMMIT):
+                    raise
+                # A broker restart can leave offsets pending for good. The stored progress decides, and
+                # reading it waits out any transaction that can still commit.
+                log.warning("restore", topic=topic, reason="the group's offsets are pending: not using them")
+                committed = dict.fromkeys(numbers, -1)
             settled = self._cluster.end_offsets(reader, "snapshots", numbers)
             high = self._cluster.end_offsets(uncommitted, "snapshots", numbers)
             low = self._cluster.start_offsets(reader, "snapshots", numbers)

@@ -106,6 +106,10 @@ class Transactions:
             for record in records:
                 self._produce(record)
             if offsets:
+                # So that a transaction which gets past the fence is already in the state log, where a
+                # new owner waits for it.
+                while producer.flush(_CALL_SECONDS):
+                    self._waiting()
                 self._until_answered(partial(producer.send_offsets_to_transaction, offsets, membership))
             self._until_answered(producer.commit_transaction, committing=True)
         except KafkaException as exception:
