@@ -4,14 +4,11 @@ import pytest
 
 from tests.worker.rig import Rig
 
-# Cleans and expires within seconds what a default broker does within days.
+# Cleans, expires and forgets within seconds what a default broker does within days.
 HASTY = {
     "log.cleaner.backoff.ms": 200,
     "log.retention.check.interval.ms": 500,
     "log.initial.task.delay.ms": 0,
-}
-# Kept apart from the broker that restarts: a real one holds an id for days, not for less than a restart takes.
-FORGETFUL = {
     "transactional.id.expiration.ms": 8000,
     "transaction.remove.expired.transaction.cleanup.interval.ms": 500,
 }
@@ -33,13 +30,4 @@ def own_broker(local_kafka, tmp_path_factory):
 @pytest.fixture
 def own_rig(own_broker, prefix, tmp_path):
     with closing(Rig(own_broker.bootstrap_servers, prefix, tmp_path)) as made:
-        yield made
-
-
-@pytest.fixture
-def forgetful_rig(local_kafka, prefix, tmp_path):
-    with (
-        local_kafka(tmp_path / "kafka", HASTY | FORGETFUL) as kafka,
-        closing(Rig(kafka.bootstrap_servers, prefix, tmp_path)) as made,
-    ):
         yield made

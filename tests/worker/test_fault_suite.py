@@ -70,8 +70,8 @@ def test_an_outage_turns_readiness_off_and_the_worker_recovers_by_itself(own_rig
     own_rig.assert_equal_to_replay()
 
 
-def test_a_quiet_week_in_which_markers_are_cleaned_and_the_transactional_id_expires(forgetful_rig):
-    rig = forgetful_rig
+def test_a_quiet_week_in_which_markers_are_cleaned_and_the_transactional_id_expires(own_rig):
+    rig = own_rig
     rig.partitions = 1
     rig.create_topics(state=COMPACTING | {"delete.retention.ms": "0"}).configure()
     worker = rig.start().wait_ready()
