@@ -36,8 +36,6 @@ SINGLE_NODE = {
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
     "auto.create.topics.enable": "false",
-    # A lone broker has nobody to hand over to, so it should lead its partitions until it stops.
-    "controlled.shutdown.enable": "false",
     "log.cleaner.dedupe.buffer.size": 8 * 2**20,
     "log.index.size.max.bytes": 2**20,
     # A killed broker may not register again until its old session has run out.

@@ -178,6 +178,7 @@ class Suite:
     def restart_broker(self):
         for worker in self.workers:  # one that finds no broker at its start gives up, by design
             worker.wait_for_log("started")
-        self.rng.choice([self.broker.stop, self.broker.kill])()
+        # Not a graceful stop, in which a lone broker drops markers and leaves transactions hanging.
+        self.broker.kill()
         self.broker.start()
         self.await_progress()
