@@ -1,6 +1,7 @@
 """Running netshift's commands, and looking at topics, from tests."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -34,6 +35,8 @@ def wait_for(condition, what, seconds=120):
 @contextmanager
 def background(command, log, **options):
     """A process whose output goes to the file `log`. It is killed at the end if it still runs."""
+    # Where pytest itself runs in the background SIGINT is ignored, and the process would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with log.open("wb") as output:
         process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options)
     try:

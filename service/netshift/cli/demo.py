@@ -65,9 +65,7 @@ def demo(
     ] = None,
 ) -> None:
     """Watch the real service catch planted changes, on an embedded broker. Needs no Kafka."""
-    # SIGINT too, since a process that a script starts in the background inherits it ignored.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     configure_logs("error")
     console = Console(markup=False, highlight=False)
     profile = Profile(learn=_LEARN, detection=DetectionConfig(false_alarm_every=2_000))
