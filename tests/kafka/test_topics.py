@@ -1,5 +1,6 @@
 import pytest
-from confluent_kafka.admin import ConfigResource, NewTopic
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec
 
 from netshift.config.kafka import TOPIC_KINDS
 from netshift.errors import ConfigError
@@ -29,6 +30,15 @@ def test_missing_topics_are_created_once_with_compaction_and_long_retention(clie
     assert second == (dict.fromkeys(TOPIC_KINDS, 2), [], [])
     assert settings_of(clients, "state")["cleanup.policy"] == "compact"
     assert int(settings_of(clients, "snapshots")["retention.ms"]) == 400 * 86_400_000
+
+
+def test_new_topics_are_handed_over_only_once_every_partition_answers(clients_with):
+    # A first batch that is turned away can be lost. Many partitions keep the broker busy creating them.
+    clients = clients_with(partitions=300)
+    admin = clients.connect()
+    ensure_topics(clients, ["results"])
+    asked = {TopicPartition(clients.config.topic("results"), n): OffsetSpec.latest() for n in range(300)}
+    assert [answer.result().offset for answer in admin.list_offsets(asked).values()] == [0] * 300
 
 
 def test_state_follows_an_existing_input_whose_short_retention_is_reported(clients):

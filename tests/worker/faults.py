@@ -46,6 +46,7 @@ class Feeder(threading.Thread):
     def __init__(self, rig, seed):
         super().__init__(daemon=True)
         self.rig, self.rng, self.junk, self.enough = rig, random.Random(seed), [], threading.Event()
+        self.records = 0
 
     def run(self):
         for day in count():
@@ -56,6 +57,7 @@ class Feeder(threading.Thread):
                     self.junk.append({"stream": stream, "junk": len(self.junk)})
                     records += [self.junk[-1], whole]
                 self.rig.send(records, good=False, flush=False)
+                self.records += len(records)
                 self.rig.sent.append(whole)
                 if self.enough.wait(1 / SNAPSHOTS_A_SECOND) and day >= 12:
                     return
@@ -93,6 +95,8 @@ class Suite:
             self.feeder.enough.set()
             self.feeder.join()
         assert self.rig.producer.flush(120) == 0
+        arrived = sum(high for _, high in self.rig.watermarks("snapshots"))
+        assert arrived == self.feeder.records, "the input itself is not what was sent"
         self.rig.drain(600)
         for worker in self.workers:
             worker.stop()

@@ -9,9 +9,11 @@ from itertools import count
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from netshift.config.kafka import TOPIC_KINDS
+from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
+from netshift.kafka.clients import Clients
 from netshift.kafka.dead_letters import Assembler
 from netshift.kafka.routing import home_partition
+from netshift.kafka.topics import await_leaders
 from tests.worker.processes import PATIENCE_SECONDS, Command, Worker, wait_until
 
 # Known dynamics spare the learning, so these streams raise alarms from their first periods on.
@@ -92,7 +94,12 @@ class Rig:
             answer.result()
         for kind in only:
             wait_until(lambda kind=kind: self.partition_count(kind), "a new topic")
+        self.await_leaders(*only)
         return self
+
+    def await_leaders(self, *kinds):
+        clients = Clients(KafkaConfig(bootstrap_servers=self.servers, prefix=self.prefix, timeout_seconds=60))
+        await_leaders(clients, self.admin, {kind: self.partition_count(kind) for kind in kinds})
 
     def partition_count(self, kind):
         topic = self.admin.list_topics(timeout=30).topics.get(self.topic(kind))

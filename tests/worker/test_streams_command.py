@@ -35,6 +35,7 @@ def listed(rig):
 def grow(rig, kind, partitions):
     rig.admin.create_partitions([NewPartitions(rig.topic(kind), partitions)])[rig.topic(kind)].result()
     wait_until(lambda: rig.partition_count(kind) == partitions, "the new partitions")
+    rig.await_leaders(kind)
 
 
 def test_list_and_show_tell_what_is_stored(rig, worker):

@@ -8,6 +8,7 @@ from typing import Any
 import structlog
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
+from netshift.kafka.clients import AccessError
 from netshift.kafka.cluster import Cluster, LayoutError
 from netshift.kafka.partition import Partition, Work
 from netshift.kafka.processor import Rules
@@ -137,7 +138,7 @@ class Assignment:
 
     def _on_error(self, error: KafkaError) -> None:
         failure = self._cluster.clients.failure(f"read {self._topic}", error)
-        if error.fatal() or "AUTHORIZATION_FAILED" in error.name():
+        if error.fatal() or isinstance(failure, AccessError):
             raise failure
         log.warning("consumer error", topic=self._topic, reason=str(failure))
 

@@ -31,6 +31,10 @@ class BrokerError(NetshiftError):
     """Kafka cannot be reached, or refused a request."""
 
 
+class AccessError(BrokerError):
+    """This user lacks an ACL, so trying again is pointless."""
+
+
 class Clients:
     """Makes every client of one cluster. A method's `extra` settings are defaults, which users' replace."""
 
@@ -108,7 +112,9 @@ class Clients:
         """Kafka's error as a message for a person. `doing` follows "cannot"."""
         message = f"cannot {doing}: {self.redact(error.str())}"
         if "AUTHORIZATION_FAILED" in error.name():
-            message += " (this user lacks an ACL; the operations manual lists those that netshift needs)"
+            return AccessError(
+                f"{message} (this user lacks an ACL; the operations manual lists those that netshift needs)"
+            )
         return BrokerError(message)
 
     @contextmanager

@@ -11,6 +11,7 @@ from netshift.kafka.records import Outgoing
 from netshift.kafka.routing import home_partition
 from netshift.kafka.state_admin import commit_once, read_partitions
 from netshift.kafka.state_format import Progress
+from netshift.kafka.topics import await_leaders
 
 _TRANSACTION_SECONDS = 600
 
@@ -75,3 +76,4 @@ def _grow_state(cluster: Cluster, count: int) -> None:
         if time.monotonic() > deadline:
             raise NetshiftError(f"the new partitions of {topic} have not appeared: run this again")
         time.sleep(0.1)
+    await_leaders(cluster.clients, cluster.admin, {"state": count})

@@ -11,7 +11,7 @@ import structlog
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from netshift.errors import StateError, quoted
-from netshift.kafka.clients import BrokerError
+from netshift.kafka.clients import AccessError, BrokerError
 from netshift.kafka.cluster import Cluster, offsets_of
 from netshift.kafka.ledger import find_start
 from netshift.kafka.partition import Held, Partition, Work, load_sections
@@ -68,7 +68,7 @@ class Restore:
             try:
                 self._attempt(numbers)
             except Exception as error:
-                if not isinstance(error, BrokerError) or "ACL" in str(error):
+                if not isinstance(error, BrokerError) or isinstance(error, AccessError):
                     return self.finished.put(error)
                 self.trouble = str(error)
                 time.sleep(0.2)

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 import msgspec
-from confluent_kafka import OFFSET_BEGINNING, KafkaError, TopicPartition
+from confluent_kafka import KafkaError, TopicPartition
 
 from netshift.errors import StateError
 from netshift.kafka.clients import BrokerError
@@ -87,6 +87,7 @@ def read_state(
     clients, topic = cluster.clients, cluster.config.topic("state")
     with closing(clients.reader(committed=False)) as uncommitted:
         ends = cluster.end_offsets(uncommitted, "state", numbers)
+        starts = cluster.start_offsets(uncommitted, "state", ends)
     found: dict[int, dict[bytes, bytes]] = {number: {} for number in ends}
     settings = {
         "enable.partition.eof": True,
@@ -95,7 +96,8 @@ def read_state(
         "queued.max.messages.kbytes": 16_384,
     }
     with closing(clients.reader(extra=settings)) as reader, clients.explaining(f"read {topic}"):
-        reader.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in found])
+        # Left to the client, finding the start takes half a second.
+        reader.assign([TopicPartition(topic, number, start) for number, start in starts.items()])
         moved_at = time.monotonic()
         while found and wanted():
             for message in reader.consume(500, 0.02):

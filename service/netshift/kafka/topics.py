@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec, ResourceType
 
 from netshift.config.kafka import TOPIC_KINDS, KafkaConfig, TopicKind
 from netshift.errors import ConfigError
@@ -44,8 +44,32 @@ def ensure_topics(clients: Clients, kinds: Sequence[TopicKind] = TOPIC_KINDS) ->
     created = _create(clients, admin, missing, wanted) if missing else []
     partitions = {kind: existing.get(kind) or _await_topic(clients, admin, kind) for kind in kinds}
     _check_partitions(config, partitions)
-    warnings = [] if is_embedded(cluster) else _check_settings(clients, admin, kinds)
-    return Topics(partitions, created, warnings)
+    if is_embedded(cluster):
+        return Topics(partitions, created, [])
+    await_leaders(clients, admin, partitions)
+    return Topics(partitions, created, _check_settings(clients, admin, kinds))
+
+
+def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[TopicKind, int]) -> None:
+    """Wait until every partition takes requests, which is later than the metadata lists it.
+
+    Writing sooner loses records in silence (KAFKA-15591): the broker turns a producer's first batch away
+    and takes its second, and the client then reports both as delivered.
+    """
+    config = clients.config
+    deadline = time.monotonic() + config.timeout_seconds
+    left = [TopicPartition(config.topic(kind), n) for kind, count in partitions.items() for n in range(count)]
+    while left:
+        answers = admin.list_offsets(
+            {place: OffsetSpec.latest() for place in left}, request_timeout=config.timeout_seconds
+        )
+        errors = {place: error for place, answer in answers.items() if (error := answer.exception())}
+        for place, error in errors.items():
+            if time.monotonic() > deadline:
+                doing = f"reach the leader of partition {place.partition} of {place.topic}"
+                raise clients.failure(doing, error.args[0])
+        if left := list(errors):
+            time.sleep(0.05)
 
 
 def partition_count(clients: Clients, admin: AdminClient, kind: TopicKind) -> int | None:
