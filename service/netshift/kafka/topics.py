@@ -60,9 +60,8 @@ def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[TopicKi
     deadline = time.monotonic() + config.timeout_seconds
     left = [TopicPartition(config.topic(kind), n) for kind, count in partitions.items() for n in range(count)]
     while left:
-        answers = admin.list_offsets(
-            {place: OffsetSpec.latest() for place in left}, request_timeout=config.timeout_seconds
-        )
+        latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        answers = admin.list_offsets(dict.fromkeys(left, latest), request_timeout=config.timeout_seconds)
         errors = {place: error for place, answer in answers.items() if (error := answer.exception())}
         for place, error in errors.items():
             if time.monotonic() > deadline:
