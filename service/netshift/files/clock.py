@@ -63,6 +63,13 @@ class Clock:
         moment = EPOCH.replace(tzinfo=UTC) + timedelta(seconds=instant)
         return moment.astimezone(self.zone).replace(tzinfo=None)
 
+    def standard_offset(self, instant: int) -> int:
+        """The zone's offset around `instant`, without daylight saving."""
+        reading = self.reading(instant)
+        return self._offset(seconds_of(reading)) - (self.zone.dst(reading) or timedelta()) // timedelta(
+            seconds=1
+        )
+
     def show(self, instant: int) -> str:
         return str(self.reading(instant)).removesuffix(":00").removesuffix(" 00:00")
 

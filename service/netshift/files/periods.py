@@ -1,4 +1,4 @@
-"""Where periods begin. Days, weeks and months follow a zone's calendar, whatever its clocks do."""
+"""Where periods begin. From four hours up they follow a zone's clocks; below that, its standard time."""
 
 import numpy as np
 
@@ -9,17 +9,12 @@ from netshift.files.clock import DAY, LATEST, Clock, seconds_of
 
 MOST_PERIODS = 5_000_000
 _MONDAY = 4 * DAY
-# A shorter period could vanish or double when the clocks change, so it counts elapsed time.
-_SHORTEST_ON_THE_CLOCK = 3 * 3600
+# A shorter period counts elapsed time: an hour short, the monitor would refuse the next one as too early.
+_SHORTEST_ON_THE_CLOCK = 4 * 3600
 
 
 def _on_the_clock(interval: Interval) -> bool:
-    seconds = interval.seconds
-    return (
-        interval.unit == "mo"
-        or seconds % DAY == 0
-        or (seconds >= _SHORTEST_ON_THE_CLOCK and DAY % seconds == 0)
-    )
+    return interval.seconds >= _SHORTEST_ON_THE_CLOCK
 
 
 def _starts(anchor: int, steps: Ints, interval: Interval, clock: Clock) -> Ints:
@@ -42,18 +37,18 @@ def natural_anchor(near: int, interval: Interval, clock: Clock) -> int:
     It does not depend on where a log begins, so the pieces of one log are cut alike.
     """
     if not _on_the_clock(interval):
-        offset = seconds_of(clock.reading(near)) - near
-        return -(offset % 3600)
+        return -clock.standard_offset(near)
     # Far from any change of the clocks, which might skip the very midnight that is wanted.
     reading = 0 if interval.unit == "mo" else _MONDAY
     return int(clock.instants(np.array([reading]))[0])
 
 
 def boundaries(anchor: int, first: int, last: int, interval: Interval, clock: Clock) -> Ints:
-    """The starts of the periods from the one that holds `first` to the one that holds `last`, then its
-    end.
-    """
-    low, high = (first - anchor) // interval.seconds, (last - anchor) // interval.seconds
+    """The starts of the periods from the one that holds `first` to that of `last`, then its end."""
+    origin, *ends = anchor, first, last
+    if _on_the_clock(interval):  # A zone may have moved by a whole day since the anchor.
+        origin, *ends = (seconds_of(clock.reading(instant)) for instant in (anchor, first, last))
+    low, high = ((end - origin) // interval.seconds for end in ends)
     if high - low > MOST_PERIODS:
         raise ConfigError(
             f"{clock.show(first)} to {clock.show(last)} is {high - low:,} periods of {interval}: "

@@ -78,11 +78,10 @@ def plan(reader: EventReader, request: Request, learn: int, say: Callable[[str],
         f"{interval}, "
         f"from {clock.show(int(bounds[0]))} until {clock.show(int(bounds[-1]))} ({clock.zone.key})."
     )
+    uncovered = bounds[-1] - (last + 1)
     # Where rows are sparse, or dated by the day or the week, an early last row is no sign of a cut.
-    slack = 0 if until is not None else 3 * (last - first) // max(instants - 1, 1)
-    if bounds[-1] - (last + 1) > max(slack, 0 if until is not None else interval.seconds // 3) and (
-        until is not None or instants > 3 * len(bounds)
-    ):
+    slack = max(3 * (last - first) // max(instants - 1, 1), interval.seconds // 3)
+    if (uncovered > slack and instants > 3 * len(bounds)) if until is None else uncovered > 0:
         say(
             f"The last period is covered only up to {clock.show(last + (until is not None))}, so it "
             "may look like a drop. "
