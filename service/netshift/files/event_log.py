@@ -25,9 +25,8 @@ from netshift.files.table import Table
 from netshift.files.text import Input, open_input
 from netshift.files.text_table import read_text_table
 
-# A worker that was reset, or that refused the first snapshot as late, needs the roster again. A
-# small one goes
-# with every snapshot; a large one whenever the edges sent since have outweighed it.
+# A worker that was reset, or that refused the first snapshot as late, needs the roster again.
+# A small one goes with every snapshot; a large one whenever the edges sent since have outweighed it.
 _SMALL_ROSTER_BYTES = 1 << 16
 
 
@@ -75,7 +74,7 @@ def _edges(reader: EventReader, schedule: Schedule, roster: LogRoster) -> Iterat
 
 
 def _columns(edges: Rows, roster: LogRoster) -> bytes:
-    weight = edges["weight"].clip(-np.finfo(float).max, np.finfo(float).max)
+    weight = edges["weight"]
     whole = (np.abs(weight) < 2**53).all() and (weight == weight.round()).all()
     columns = {end: roster.ids[edges[end]].tolist() for end in ("source", "target")}
     return msgspec.json.encode(columns | {"weight": (weight.astype(np.int64) if whole else weight).tolist()})
@@ -105,9 +104,7 @@ def cut_event_log(file: Input, options: LogOptions, config: Config, findings: Fi
         roster = build_roster(reader.ids.names, node_rows, node_file, profile, findings.note)
 
         def apart(edges: Rows) -> Rows:
-            """The monitor counts self-loops and strangers' edges one by one, and must see a negative
-            weight.
-            """
+            """The monitor counts self-loops and strangers' edges singly, and must see a minus sign."""
             stranger = np.maximum(edges["source"], edges["target"]) >= roster.size
             return np.asarray(stranger | (edges["source"] == edges["target"]) | (edges["weight"] < 0))
 

@@ -12,11 +12,12 @@ from netshift.files.clock import Clock
 from netshift.files.columns import find_columns
 from netshift.files.findings import Findings
 from netshift.files.log_options import LogOptions
-from netshift.files.node_ids import NodeIds
+from netshift.files.node_ids import NodeIds, id_problem, tidy
 from netshift.files.numbers import NumberColumn
 from netshift.files.spool import Spool
 from netshift.files.table import Batch, Table
 from netshift.files.times import TimeColumn
+from netshift.messages.fields import LARGEST_NUMBER
 
 # Times and weights stand in both of their readings until the whole file has shown which one holds.
 ROW = np.dtype(
@@ -68,8 +69,9 @@ class EventReader:
         rows["time"], rows["local"] = times.seconds, times.local
         lines = batch.lines
         rows["line"] = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
-        rows["source"] = self.ids.number(batch.columns[columns.source])
-        rows["target"] = self.ids.number(batch.columns[columns.target])
+        ends = {"source": batch.columns[columns.source], "target": batch.columns[columns.target]}
+        for end, spellings in ends.items():
+            rows[end] = self.ids.number(spellings)
         weights = [] if columns.weight is None else batch.columns[columns.weight]
         rows["weight"] = self._weights.read(weights, place) if weights else 1
 
@@ -78,19 +80,26 @@ class EventReader:
             "time": ~times.valid,
             "source": rows["source"] < 0,
             "target": rows["target"] < 0,
-            "weight": ~np.isfinite(weight),
+            "weight": np.isnan(weight),
+            "size": np.abs(rows["weight"]).min(1) > LARGEST_NUMBER,
             "sign": (weight < 0) & (family not in (None, "gaussian")),
+        }
+        weight_is = {
+            "weight": "not a number",
+            "size": "not between -1e15 and 1e15",
+            "sign": f"negative, which the {family} family forbids",
         }
         bad = np.logical_or.reduce(list(faults.values()))
         for row in np.flatnonzero(bad).tolist():
             fault = next(name for name, found in faults.items() if found[row])
             if fault == "time":
                 reason = self.times.problem(texts[row])
-            elif fault in ("source", "target") or not weights[row].strip():
-                reason = f"the {fault} is missing"
+            elif fault in ends:
+                reason = f"the {fault} {id_problem(tidy(ends[fault][row]))}"
+            elif text := weights[row].strip():
+                reason = f"the weight {quoted(text)} is {weight_is[fault]}"
             else:
-                why = "not a number" if fault == "weight" else f"negative, which the {family} family forbids"
-                reason = f"the weight {quoted(weights[row].strip())} is {why}"
+                reason = "the weight is missing"
             self._findings.refuse_row(place(row), reason)
         self._spool.write(rows[~bad] if bad.any() else rows)
 

@@ -19,6 +19,8 @@ class Findings:
         self.notes: list[str] = []
         self.refused_rows = 0
         self.refused_snapshots = 0
+        self.is_event_log = False
+        """Known by the first payload."""
 
     def note(self, text: str) -> None:
         """Something that was chosen, assumed or left out. It does not change the exit status."""

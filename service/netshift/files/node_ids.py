@@ -5,7 +5,9 @@ import unicodedata
 import numpy as np
 
 from netshift.arrays import Ints
+from netshift.errors import quoted
 from netshift.files.dialect import BLANK
+from netshift.messages.fields import LONGEST_ID
 
 # What databases and spreadsheets write for no value. A bare NA is left out: it is also Namibia.
 MISSING = frozenset(("", "NULL", "null", "\\N", "N/A", "n/a", "#N/A", "<NA>", "NaN", "(null)"))
@@ -17,8 +19,15 @@ def tidy(text: str) -> str:
     return "" if text in MISSING else text
 
 
+def id_problem(name: str) -> str | None:
+    """Why no snapshot could carry this tidy id."""
+    if len(name) > LONGEST_ID:
+        return f"{quoted(name, 30)} has {len(name):,} characters, and an id may have {LONGEST_ID:,}"
+    return None if name else "is missing"
+
+
 class NodeIds(dict[str, int]):
-    """Numbers the ids in the order they are met; a missing one is -1. The keys are the spellings seen."""
+    """Numbers the ids in the order they are met; an unusable one is -1. The keys are the spellings seen."""
 
     def __init__(self) -> None:
         self.names: list[str] = []
@@ -27,7 +36,7 @@ class NodeIds(dict[str, int]):
         name = tidy(spelling)
         if name != spelling:
             number = self[name]
-        elif name:
+        elif not id_problem(name):
             number = len(self.names)
             self.names.append(name)
         else:

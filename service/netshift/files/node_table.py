@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from unicodedata import normalize
 
-import numpy as np
-
 from netshift.errors import ConfigError, NetshiftError, quoted
 from netshift.files.columns import words
 from netshift.files.findings import Findings, counted
 from netshift.files.layout import Expected
 from netshift.files.log_options import LogOptions
-from netshift.files.node_ids import tidy
+from netshift.files.node_ids import id_problem, tidy
 from netshift.files.numbers import NumberColumn, readings
 from netshift.files.table import Table
+from netshift.messages.fields import LARGEST_NUMBER, LONGEST_NAME, LONGEST_TEXT
 from netshift.messages.frame import Attribute
 
 Node = dict[str, Attribute]
@@ -43,6 +42,20 @@ def expected_nodes(options: LogOptions) -> Expected:
 
 def listed(names: Sequence[str]) -> str:
     return ", ".join(quoted(name, 30) for name in names[:8]) + ", ..." * (len(names) > 8)
+
+
+def _is_number(text: str) -> bool:
+    return any(abs(value) <= LARGEST_NUMBER for value in readings(text))
+
+
+def _problem(name: str, node: Node) -> str | None:
+    """Why no snapshot could carry this node. Left in the roster, it would have every period refused."""
+    if problem := id_problem(name):
+        return f"the id {problem}"
+    for key, value in node.items():
+        if isinstance(value, str) and len(value) > LONGEST_TEXT:
+            return f"its {quoted(key)} has {len(value):,} characters, and a value may have {LONGEST_TEXT:,}"
+    return None
 
 
 class NodeFile:
@@ -104,7 +117,7 @@ class NodeFile:
         present = {text for text in texts if text and text.lower() not in _NO_NUMBER}
         if present and all(text.lower() in _FLAGS for text in present):
             return [_FLAGS.get(text.lower()) for text in texts]
-        others = {text for text in present if not np.isfinite(readings(text)).any()}
+        others = {text for text in present if not _is_number(text)}
         if present and not others and not any(map(_CODE.fullmatch, present)):
             column = NumberColumn(self._options.decimal, table.point_may_group)
             both = column.read(texts, lambda row: table.place(self._lines[row]))
@@ -119,7 +132,7 @@ class NodeFile:
         if 0 < len(others) <= len(present) / 2:
             row = next(row for row, text in enumerate(texts) if text in others)
             self._findings.note(
-                f"{table.place(self._lines[row])}: {quoted(texts[row])} is not a number, "
+                f"{table.place(self._lines[row])}: {quoted(texts[row])} is not a number up to 1e15, "
                 f"so all of {table.label(at)} was read as text."
             )
         self._note_lookalikes(at, present)
@@ -143,13 +156,20 @@ class NodeFile:
         attributes: dict[str, list[Attribute]] = {}
         for at, name in enumerate(table.names):
             # Under no heading stand row numbers; pandas calls them "Unnamed: 0".
-            if at == id_column or name == "id" or not any(self._columns[at]):
+            if at == id_column or not any(self._columns[at]):
+                continue
+            if name == "id":
+                self._findings.note(f"{table.name}: left out 'id', which cannot be an attribute's name.")
                 continue
             if any(table.names) and re.fullmatch(r"(Unnamed: \d+|__index_level_\d+__)?", name):
                 if at > 0:
                     self._findings.note(f"{table.name}: left out column {at + 1}, which has no name.")
                 continue
             name = tidy(name) or f"column{at + 1}"
+            if len(name) > LONGEST_NAME:
+                raise ConfigError(
+                    f"{table.name}: the name of column {at + 1} is over {LONGEST_NAME} characters: shorten it"
+                )
             if name in attributes:
                 raise ConfigError(f"{table.name} has two columns called {quoted(name)}: rename one")
             attributes[name] = self._typed(at)
@@ -167,10 +187,10 @@ class NodeFile:
         nodes: dict[str, Node] = {}
         differing: dict[str, None] = {}
         for row, name in enumerate(ids):
-            if not name:
-                self._findings.refuse_row(self._table.place(self._lines[row]), "the id is missing")
-                continue
             node = {key: values[row] for key, values in attributes.items() if values[row] is not None}
+            if problem := _problem(name, node):
+                self._findings.refuse_row(self._table.place(self._lines[row]), problem)
+                continue
             if name in nodes:
                 differing |= {key: None for key in attributes if node.get(key) != nodes[name].get(key)}
             nodes[name] = node

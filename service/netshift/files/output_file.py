@@ -32,6 +32,15 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | No
 
 
 @contextmanager
+def writing_to(name: object) -> Iterator[None]:
+    """Names the output in an error such as a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise NetshiftError(f"cannot write {name}: {error.strerror}") from None
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended well."""
     # A pipe or device, and a name such as /dev/stderr for an open file, must stay what it is.
@@ -44,12 +53,10 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise ConfigError(f"cannot write {path}: {error.strerror}") from None
     try:
         yield file
-        try:
+        with writing_to(path):
             file.close()
             if not direct:
                 draft.replace(final)
-        except OSError as error:
-            raise NetshiftError(f"cannot write {path}: {error.strerror}") from None
     finally:
         with suppress(OSError):
             file.close()

@@ -52,7 +52,8 @@ class _Columns(Sequence[list[str]]):
 def _batches(file: Input) -> Iterator[Any]:
     # Parquet is read from its end, which a pipe or a compressed file cannot do.
     with tempfile.TemporaryFile() as copy:
-        shutil.copyfileobj(file.binary, copy)
+        with file.reading():
+            shutil.copyfileobj(file.binary, copy)
         try:
             parquet = pyarrow.parquet.ParquetFile(copy)
             file.row_count = parquet.metadata.num_rows

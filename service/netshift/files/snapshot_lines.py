@@ -10,18 +10,27 @@ from netshift.files.findings import Findings, Payload
 from netshift.files.text import Input
 
 _BLANK = " \t\r\n\x00\x1a\x1e"
-_COMMENTS = ("#", "//")
+_SKIPPED = ("#", "//", "```", "~~~")  # comments, and Markdown's code fences
+_MOST_TITLE_LINES = 10
 
 
 def holds_snapshots(file: Input, limits: Limits) -> bool:
-    """Whether the first line that says anything opens a JSON object, or an array of them."""
+    """Whether the first line that says anything opens a JSON object, or an array of them.
+
+    A snapshot just below it counts too, so that a title or a torn first line is refused alone.
+    """
     seen = []
     text = ""
-    while (not text or text.startswith(_COMMENTS)) and (line := file.line(limits.max_bytes + 2)):
+    while (not text or text.startswith(_SKIPPED)) and (line := file.line(limits.max_bytes + 2)):
         seen.append(line)
         text = line.strip(_BLANK)
+    found = re.match(r"\{|\[\s*(\{|\]|$)", text) is not None
+    most = len(seen) + _MOST_TITLE_LINES
+    while not found and len(seen) < most and (line := file.line()):
+        seen.append(line)
+        found = _is_whole(line)
     file.unread(seen)
-    return re.match(r"\{|\[\s*(\{|\]|$)", text) is not None
+    return found
 
 
 def _numbered_lines(file: Input, limits: Limits, findings: Findings) -> Iterator[tuple[int, str]]:
@@ -34,7 +43,7 @@ def _numbered_lines(file: Input, limits: Limits, findings: Findings) -> Iterator
                 line = file.line(size)
             reason = f"the line is past limits.max_bytes = {limits.max_bytes:,}"
             findings.refuse_snapshot(f"{file.name}, line {number}", reason)
-        elif (text := line.strip(_BLANK)) and not text.startswith(_COMMENTS):
+        elif (text := line.strip(_BLANK)) and not text.startswith(_SKIPPED):
             findings.progress("Reading snapshots", *file.progress())
             yield number, line
 
@@ -57,7 +66,7 @@ def _gathered(name: str, lines: list[tuple[int, str]]) -> list[Payload]:
 
 def _is_whole(line: str) -> bool:
     text = line.strip(_BLANK)
-    return text[0] == "{" and text[-1] == "}" and '"stream"' in text and text.count("{") == text.count("}")
+    return text[:1] + text[-1:] == "{}" and '"stream"' in text and text.count("{") == text.count("}")
 
 
 def read_snapshot_lines(file: Input, limits: Limits, findings: Findings) -> Iterator[Payload]:

@@ -34,8 +34,7 @@ def _summed(edges: Rows, apart: Apart) -> Rows:
     first[1:] = (np.diff(pair[order]) != 0) | (np.diff(edges["period"]) != 0) | single[1:] | single[:-1]
     summed = edges[first]
     if len(edges):
-        with np.errstate(over="ignore"):
-            summed["weight"] = np.add.reduceat(edges["weight"], np.flatnonzero(first))
+        summed["weight"] = np.add.reduceat(edges["weight"], np.flatnonzero(first))
     return summed
 
 

@@ -15,6 +15,7 @@ def read_payloads(path: Path, options: LogOptions, config: Config, findings: Fin
     """The content decides which kind the file is, never its name."""
     with open_input(path, options.encoding) as file:
         if file.is_parquet or not holds_snapshots(file, config.limits):
+            findings.is_event_log = True
             yield from cut_event_log(file, options.for_file(path), config, findings)
             return
         if unused := options.log_only_flags():

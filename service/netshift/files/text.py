@@ -94,7 +94,7 @@ class Input:
             start = stream.tell()
             self._size = stream.seek(0, io.SEEK_END)
             stream.seek(start)
-        with self._reading():
+        with self.reading():
             raw = _Replayed(stream)
             for magic, unpack in _UNPACKERS.items():
                 if raw.head.startswith(magic):
@@ -116,7 +116,8 @@ class Input:
         return self._stream.tell(), self._size
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def reading(self) -> Iterator[None]:
+        """Names the file in an error of unpacking or decoding."""
         try:
             yield
         except UnicodeError as error:
@@ -137,7 +138,7 @@ class Input:
         if self._unread:
             line = self._unread.pop()
         else:
-            with self._reading():
+            with self.reading():
                 line = self._mended(self._text.readline(limit))
         self.line_number += line.endswith("\n") or 0 < len(line) != limit
         return line
@@ -147,7 +148,7 @@ class Input:
         if self._unread:
             lines, self._unread = self._unread[::-1], []
         else:
-            with self._reading():
+            with self.reading():
                 lines = self._text.readlines(size)
             if not all(map(str.isascii, lines)):
                 lines = [self._mended(line) for line in lines]
