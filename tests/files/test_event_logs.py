@@ -3,7 +3,10 @@
 import gzip
 import io
 import json
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -154,7 +157,15 @@ def test_enron_cut_weekly_matches_the_published_networks(data_dir):
 )
 def test_real_files_need_only_the_node_table_and_the_period(events, nodes, every, said, data_dir, tmp_path):
     options = ["--every", every, "--format", "summary", "--report", tmp_path / "report.html"]
-    done = invoke(data_dir / events, "--nodes", data_dir / nodes, *options)
-    assert done.exit_code == 0
+    # The command itself holds BLAS to one thread. In this process, threads would slow it many times over.
+    command = [
+        Path(sys.executable).with_name("netshift"),
+        "replay",
+        data_dir / events,
+        "--nodes",
+        data_dir / nodes,
+    ]
+    done = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
     assert [words for words in said if words not in done.stdout + done.stderr] == []
     assert "Traffic" in (tmp_path / "report.html").read_text()
