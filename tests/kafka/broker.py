@@ -89,7 +89,7 @@ class LocalKafka:
     `properties` add to, or replace, the server's. `listeners` adds client listeners, as {protocol: port}.
     """
 
-    def __init__(self, directory, properties=None, *, port=None, listeners=None):
+    def __init__(self, directory, properties=None, *, port=None, listeners=None, controller_port=None):
         self.directory = Path(directory)
         self.port = port or free_port()
         self.bootstrap_servers = f"127.0.0.1:{self.port}"
@@ -97,7 +97,7 @@ class LocalKafka:
         self._java = ["java", *JVM, "-cp", f"{kafka_jars()}/*"]
         self._settings = self.directory / "server.properties"
         self._process = None
-        ports = {"PLAINTEXT": self.port, **(listeners or {}), "CONTROLLER": free_port()}
+        ports = {"PLAINTEXT": self.port, **(listeners or {}), "CONTROLLER": controller_port or free_port()}
         addresses = ",".join(f"{name}://127.0.0.1:{number}" for name, number in ports.items())
         settings = {
             "node.id": 1,
@@ -144,10 +144,6 @@ class LocalKafka:
         if self._process is not None:
             self._process.kill()
             self._process.wait()
-
-    def restart(self):
-        self.stop()
-        self.start()
 
     def __enter__(self):
         try:

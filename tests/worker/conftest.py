@@ -2,16 +2,8 @@ from contextlib import closing
 
 import pytest
 
+from tests.worker.faults import HASTY
 from tests.worker.rig import Rig
-
-# Cleans, expires and forgets within seconds what a default broker does within days.
-HASTY = {
-    "log.cleaner.backoff.ms": 200,
-    "log.retention.check.interval.ms": 500,
-    "log.initial.task.delay.ms": 0,
-    "transactional.id.expiration.ms": 8000,
-    "transaction.remove.expired.transaction.cleanup.interval.ms": 500,
-}
 
 
 @pytest.fixture

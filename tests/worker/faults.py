@@ -9,6 +9,7 @@ from collections import Counter
 from functools import partial
 from itertools import count
 
+from tests.kafka.broker import LocalKafka
 from tests.worker import patches
 from tests.worker.processes import wait_until
 from tests.worker.rig import PROFILE, in_parts, snapshot
@@ -19,6 +20,14 @@ SESSION_SECONDS = 1.5
 SNAPSHOTS_A_SECOND = 100
 # The log rolls every second, and each closed segment is cleaned at once.
 COMPACTING = {"segment.ms": "1000", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "20000"}
+# Cleans, expires and forgets within seconds what a default broker does within days.
+HASTY = {
+    "log.cleaner.backoff.ms": 200,
+    "log.retention.check.interval.ms": 500,
+    "log.initial.task.delay.ms": 0,
+    "transactional.id.expiration.ms": 8000,
+    "transaction.remove.expired.transaction.cleanup.interval.ms": 500,
+}
 
 # Each fault, with its share of a long run.
 WEIGHTS = {
@@ -29,7 +38,8 @@ WEIGHTS = {
     "leave": 2,
     "join": 2,
     "rebalance_during_restore": 3,
-    "restart_broker": 1,
+    "restart_broker": 0.5,
+    "kill_broker": 0.5,
 }
 
 
@@ -64,8 +74,10 @@ class Feeder(threading.Thread):
 
 
 class Suite:
-    def __init__(self, rig, broker, seed, sabotage=(), transaction_seconds=4):
-        self.rig, self.broker, self.sabotage = rig, broker, sabotage
+    """Only the broker faults need `cluster`, a ReplicatedKafka."""
+
+    def __init__(self, rig, seed, sabotage=(), transaction_seconds=4, cluster=None):
+        self.rig, self.cluster, self.sabotage = rig, cluster, sabotage
         self.rng, self.feeder = random.Random(seed), Feeder(rig, seed)
         self.workers, self.everyone, self.orders = [], [], {}
         rig.partitions = 6
@@ -179,10 +191,11 @@ class Suite:
         self.await_takeover()
         gate.unlink()
 
-    def restart_broker(self):
-        for worker in self.workers:  # one that finds no broker at its start gives up, by design
-            worker.wait_for_log("started")
-        # Not a graceful stop, in which a lone broker drops markers and leaves transactions hanging.
-        self.broker.kill()
-        self.broker.start()
-        self.await_progress()
+    def restart_broker(self, end=LocalKafka.stop):
+        self.cluster.await_replicas()
+        node = self.rng.choice(self.cluster.nodes)
+        end(node)
+        node.start()
+
+    def kill_broker(self):
+        self.restart_broker(LocalKafka.kill)

@@ -89,7 +89,7 @@ class Rig:
         for kind in only:
             config = {"cleanup.policy": "compact"} if kind == "state" else {"retention.ms": "-1"}
             config |= settings.get(kind.replace("-", "_"), {})
-            topics.append(NewTopic(self.topic(kind), self.partitions, 1, config=config))
+            topics.append(NewTopic(self.topic(kind), self.partitions, config=config))
         for answer in self.admin.create_topics(topics).values():
             answer.result()
         for kind in only:
