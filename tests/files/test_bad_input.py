@@ -132,3 +132,36 @@ def test_a_full_disk_is_named(replay, monkeypatch):
     monkeypatch.setattr("netshift.cli.replay.replacing", lambda path: Full())
     done = replay(snapshot(), "--report", "page.html")
     assert str(done.exception) == "cannot write page.html: No space left on device"
+
+
+def edges(done):
+    return [json.loads(line)["edges"] for line in done.stdout.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "expected"),
+    [
+        (("1,000", "87,000", "173,000.5"), (), [1, 1, 1]),
+        (("1.000", "87.000", "173.000,5"), (), [1, 1, 1]),
+        (("1.000", "87.000", "173.000"), ("--decimal", "comma"), [1, 1, 1]),
+        (("1,000", "87,000", "173,5"), (), [3]),
+        (("1,000", "87,000", "173,000"), (), None),
+    ],
+)
+def test_counted_times_follow_the_decimal_mark_of_their_column(times, options, expected, replay):
+    rows = "".join(f"{time};ann;to{at}\n" for at, time in enumerate(times))
+    done = replay("time;source;target\n" + rows, "--every", "1d", *options)
+    assert edges(done) == (expected or [])
+    assert expected or "line 2: '1,000' may hold a decimal mark" in str(done.exception)
+
+
+def test_a_row_that_starts_like_a_comment_is_read_or_named(replay):
+    rows = 'ann,bo,2024-03-01,x\n#ops,bo,2024-03-01,"two\nlines"\n#dev,bo,2024-03-01\n#a "remark\n'
+    done = replay("source,target,time,note\n" + rows, "--every", "1d")
+    assert (done.exit_code, edges(done)) == (0, [2])
+    assert "not the table's 4, first line 5" in done.stderr
+
+
+def test_a_long_field_in_an_unused_column_costs_no_row(replay):
+    done = replay(f'time,source,target,body\n2024-03-01,a,b,x\n2024-03-01,b,a,"{"x" * 140_000}"\n')
+    assert (done.exit_code, edges(done)) == (0, [2])

@@ -19,6 +19,9 @@ _DATE_AND_CLOCK = (
 _WORDS = {False: re.compile(_WORD.format("")), True: re.compile(_WORD.format(_DATE_AND_CLOCK))}
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
+# An unused column, such as a mail's body, may be longer than the default of 128 KB.
+csv.field_size_limit(2**31 - 1)
+
 
 class Dialect(NamedTuple):
     delimiter: str

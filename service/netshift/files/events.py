@@ -48,9 +48,9 @@ class EventReader:
         self._profile, self._spool, self._findings = profile, spool, findings
         self._columns = find_columns(table, options, findings.note)
         sample = list(map(" ".join, zip(*(table.sample[at] for at in self._columns.time), strict=False)))
-        self.times = TimeColumn(
-            sample, options.time_format, self.clock.parse("--origin", options.origin), self.clock
-        )
+        origin = self.clock.parse("--origin", options.origin)
+        counts = NumberColumn(options.decimal, table.point_may_group)
+        self.times = TimeColumn(sample, options.time_format, origin, self.clock, counts)
         self._weights = NumberColumn(options.decimal, table.point_may_group)
         self._time_side = self._weight_side = 0
 

@@ -41,6 +41,11 @@ class NumberColumn:
         self._shown: set[int] = set()
         self._doubts: dict[bool, str] = {}
 
+    @property
+    def point_is_decimal(self) -> bool:
+        """Whether digits and points alone can be read at once, with nothing to learn from them."""
+        return self._given == "point" or not (self._given or self._point_may_group)
+
     def read(self, texts: Sequence[str], place: Callable[[int], str]) -> NDArray[np.float64]:
         """A row for each text: its value by either mark. They differ only where the text leaves it open."""
         if _PLAIN.fullmatch("\n".join(texts)):

@@ -56,6 +56,7 @@ class _Rows:
         self._short: int | None = None
         self._short_count = 0
         self._marked: int | None = None
+        self._doubtful: list[int] = []
 
     def batches(self) -> Iterator[Batch]:
         file, (dialect, names, width, *_) = self._file, self._layout
@@ -72,11 +73,15 @@ class _Rows:
                 f"{file.name}: {counted(self._short_count, 'row')}, first on line {self._short}, "
                 f"had fewer than {width} fields; the last ones were taken as empty."
             )
+        if self._doubtful:
+            self._findings.note(
+                f"{file.name}: skipped {counted(len(self._doubtful), 'line')} with a comment's mark and "
+                f"several fields, but not the table's {width}, first line {self._doubtful[0]}."
+            )
         if self._marked:
             self._findings.note(
                 f"{file.name}: line {self._marked} starts like a comment but has a row's shape, and "
-                "such lines "
-                "were read as rows. Put a space after the mark to make one a comment."
+                "such lines were read as rows. Put a space after the mark to make one a comment."
             )
 
     @staticmethod
@@ -100,11 +105,11 @@ class _Rows:
             try:
                 row = self._layout.dialect.split(line, width > 1)
             except csv.Error:
-                row = []
-                if not COMMENT.match(line):
-                    row, at = self._quoted_row(lines, at, extend)
+                row, at = self._quoted_row(lines, at, extend)
             if COMMENT.match(line):
                 if len(row) != width:
+                    if len(row) > 1:
+                        self._doubtful.append(number)
                     continue
                 self._marked = self._marked or number
             if row and (not any(row) or (names and list(filter(None, row)) == list(filter(None, names)))):

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netshift.arrays import Ints
+from netshift.arrays import Floats, Ints
 from netshift.errors import ConfigError, quoted
 from netshift.files.clock import DAY, EARLIEST, EPOCH, LATEST, Clock, seconds_of
 from netshift.files.date_shapes import Dates, read_dates, zone_name
-from netshift.files.numbers import readings
+from netshift.files.numbers import NumberColumn, readings
 
 _UNITS = {
     "seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9,
@@ -33,7 +33,7 @@ _LOOKALIKES = (
 
 class Times(NamedTuple):
     seconds: Ints
-    """Two columns: with the day first, and with the month first.
+    """Two columns: with the day or the month first; for numbers, with a decimal point or comma.
 
     They differ only where the text leaves it open.
     """
@@ -60,7 +60,14 @@ def _guess_unit(sample: list[str]) -> str | None:
 class TimeColumn:
     """Reads a column batch by batch. `settle` then decides what only the whole of it can show."""
 
-    def __init__(self, sample: list[str], time_format: str | None, origin: int | None, clock: Clock) -> None:
+    def __init__(
+        self,
+        sample: list[str],
+        time_format: str | None,
+        origin: int | None,
+        clock: Clock,
+        numbers: NumberColumn,
+    ) -> None:
         if time_format and time_format not in (*_UNITS, *_ORDERS) and "%" not in time_format:
             raise ConfigError(
                 f"--time-format {quoted(time_format)} is unknown: give {', '.join((*_ORDERS, *_UNITS))}, "
@@ -70,10 +77,12 @@ class TimeColumn:
         self._unit = (time_format if time_format in _UNITS else None) if time_format else _guess_unit(sample)
         if origin is not None and self._unit in (None, "excel"):
             raise ConfigError("--origin is for times that are counted in a unit, and this log holds dates")
+        self._numbers = numbers
         self._zones = clock.zone_names()
         self._proofs: dict[int, str] = {}
         self._doubts: dict[bool, str] = {}
-        self._least, self._greatest = np.inf, -np.inf
+        self._least, self._greatest = np.full(2, np.inf), np.full(2, -np.inf)
+        self._mark = 0
         self._offset_seen = next(
             (text for text in sample if re.search(r":\d\d\S* ?[-+](?!00:?00)\d\d", text)), None
         )
@@ -81,7 +90,8 @@ class TimeColumn:
     @property
     def counts_from(self) -> int | None:
         """The instant of time 0, where times are relative."""
-        if self._origin is None and self._unit not in (None, "excel") and self._greatest < 365 * DAY * 3:
+        is_small = self._greatest[self._mark] < 365 * DAY * 3
+        if self._origin is None and self._unit not in (None, "excel") and is_small:
             return 0
         return self._origin
 
@@ -90,32 +100,34 @@ class TimeColumn:
             np.zeros((len(texts), 2), np.int64), np.zeros(len(texts), bool), np.zeros(len(texts), bool)
         )
         if self._unit:
-            self._read_numbers(texts, self._unit, times)
+            self._read_numbers(self._both_ways(texts, place), self._unit, times)
         elif "%" in self._format:
             self._read_pattern(texts, times)
         else:
             for dates in read_dates(texts, self._zones):
                 self._take(dates, times, lambda row: f"{place(row)}: {quoted(texts[row])}")
-        times.valid[(times.seconds[:, 0] < EARLIEST) | (times.seconds[:, 0] >= LATEST)] = False
+        times.valid[((times.seconds < EARLIEST) | (times.seconds >= LATEST)).any(1)] = False
         return times
 
-    def _read_numbers(self, texts: Sequence[str], unit: str, times: Times) -> None:
-        try:
-            if re.search(r"[^-0-9.]", "".join(texts)):
-                raise ValueError
-            numbers = np.array(texts, np.float64)
-        except ValueError:
-            numbers = np.array([_number(text) for text in texts])
-        times.valid[:] = np.abs(numbers) < 1e12 / _UNITS[unit]
-        elapsed = np.where(times.valid, numbers, 0) * _UNITS[unit]
-        self._least = elapsed.min(where=times.valid, initial=self._least)
-        self._greatest = elapsed.max(where=times.valid, initial=self._greatest)
+    def _both_ways(self, texts: Sequence[str], place: Callable[[int], str]) -> Floats:
+        joined = "".join(texts)
+        if not re.search(r"[^-0-9.]", joined) and ("." not in joined or self._numbers.point_is_decimal):
+            with suppress(ValueError):
+                return np.array(texts, np.float64)[:, None].repeat(2, 1)
+        return self._numbers.read(["" if _ROUNDED.fullmatch(text) else text for text in texts], place)
+
+    def _read_numbers(self, numbers: Floats, unit: str, times: Times) -> None:
+        times.valid[:] = (np.abs(numbers) < 1e12 / _UNITS[unit]).all(1)
+        valid = times.valid[:, None]
+        elapsed = np.where(valid, numbers, 0) * _UNITS[unit]
+        self._least = np.minimum(self._least, elapsed.min(0, where=valid, initial=np.inf))
+        self._greatest = np.maximum(self._greatest, elapsed.max(0, where=valid, initial=-np.inf))
         origin = self._origin or 0
         if _UNITS[unit] >= DAY:  # Days are counted on the calendar, whatever the clocks do.
             times.local[:] = True
             start = EPOCH if self._origin is None else self._clock.reading(origin)
             origin, elapsed = _EXCEL_ORIGIN if unit == "excel" else seconds_of(start), elapsed.round()
-        times.seconds[:] = origin + np.floor(elapsed + 1e-6)[:, None]
+        times.seconds[:] = origin + np.floor(elapsed + 1e-6)
 
     def _read_pattern(self, texts: Sequence[str], times: Times) -> None:
         for row, text in enumerate(texts):
@@ -157,8 +169,11 @@ class TimeColumn:
                 f"Periods follow UTC, though times such as {quoted(self._offset_seen)} are local. "
                 "See --timezone."
             )
-        if self._unit and not self._format:
-            self._settle_unit(name, say)
+        if self._unit:
+            self._mark = self._numbers.settle()
+            if not self._format:
+                self._settle_unit(name, say)
+            return self._mark
         options = "Give --time-format day-first or --time-format month-first"
         if len(self._proofs) == 2:
             raise ConfigError(
@@ -176,10 +191,11 @@ class TimeColumn:
         return 0
 
     def _settle_unit(self, name: str, say: Callable[[str], None]) -> None:
+        low, high = self._least[self._mark], self._greatest[self._mark]
         for least, greatest, what, time_format in _LOOKALIKES:
-            if least <= self._least <= self._greatest <= greatest and self._origin is None:
+            if least <= low <= high <= greatest and self._origin is None:
                 raise ConfigError(
-                    f"{name}: times from {self._least:g} to {self._greatest:g} may be {what} or seconds. "
+                    f"{name}: times from {low:g} to {high:g} may be {what} or seconds. "
                     f"Give --time-format {time_format} or --time-format seconds"
                 )
         since = self._clock.show(self._origin) if self._origin is not None else "1970-01-01 UTC"
