@@ -5,6 +5,9 @@ import pytest
 import structlog
 from hypothesis import settings
 
+# As the command does. Threads cost more than they give on small matrices, most of all on busy cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

@@ -1,6 +1,11 @@
-"""Array types, and the few operations on stacks of small matrices that the numerics share."""
+"""Array types, and the few operations on stacks of small matrices that the numerics share.
+
+At a stream's usual size NumPy's overhead for each call outweighs the arithmetic. So the hot path prefers
+`dot` to `@`, `argmax` to `max`, and arrays to Python numbers as operands, each of which costs about half.
+"""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +14,8 @@ from scipy.linalg.lapack import dgesv
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+ONE, HALF = np.array(1.0), np.array(0.5)
 
 
 @cache
@@ -22,13 +29,34 @@ def diagonal(matrices: Floats) -> Floats:
     return matrices.diagonal(0, -2, -1)
 
 
+def product(left: Floats, right: Floats) -> Floats:
+    """Matrix by matrix."""
+    result: Floats = left.dot(right) if left.ndim == 2 == right.ndim else left @ right
+    return result
+
+
+def applied(matrices: Floats, vectors: Floats) -> Floats:
+    """Matrix by vector."""
+    single = matrices.ndim == 2 and vectors.ndim == 1
+    result: Floats = matrices.dot(vectors) if single else np.matvec(matrices, vectors)
+    return result
+
+
+def largest(values: NDArray[Any]) -> float:
+    return values.item(values.argmax()) if values.size else -np.inf
+
+
+def smallest(values: NDArray[Any]) -> float:
+    return values.item(values.argmin()) if values.size else np.inf
+
+
 def invert(matrices: Floats) -> Floats:
     """The inverse of each matrix, or its pseudo-inverse where rounding has made it singular."""
     if matrices.ndim == 2:
         # LAPACK directly: NumPy's checks cost more than the solve at these sizes.
         _, _, inverse, failed = dgesv(matrices, identity(len(matrices)))
         if not failed:
-            return np.asarray(inverse)
+            return inverse  # type: ignore[no-any-return]
     try:
         return np.asarray(np.linalg.inv(matrices), np.float64)
     except np.linalg.LinAlgError:
@@ -39,8 +67,8 @@ def to_correlation(covariance: Floats) -> Floats:
     """Unit diagonal; a variable with no variance is uncorrelated with the rest."""
     variance = diagonal(covariance)
     spread = np.sqrt(np.where(variance > 0, variance, np.inf))
-    correlation = np.clip(covariance / spread / spread[:, None], -1.0, 1.0)
-    np.fill_diagonal(correlation, 1.0)
+    correlation: Floats = np.minimum(np.maximum(covariance / spread / spread[:, None], -1.0), ONE)
+    correlation.flat[:: len(spread) + 1] = 1.0
     return correlation
 
 

@@ -81,3 +81,11 @@ def test_the_scan_finds_entries_and_depth_wherever_its_blocks_end(entries, block
     cuts = [-1, *(offset for found in blocks for offset in found.separators), len(text)]
     assert [json.loads(text[cuts[k] + 1 : cuts[k + 1]]) for k in range(len(cuts) - 1)] == entries
     assert max(found.deepest for found in blocks) == depth_of(entries) - 1
+
+
+@given(st.lists(st.integers(0, 17).flatmap(lambda digits: st.integers(-1, 10**digits)), min_size=1))
+def test_integers_of_every_length_are_read_as_json_reads_them(ids):
+    for separator in (",", " ,\n "):
+        sent = {"stream": "s", "time": "2001-01-01", "edges": {"source": ids, "target": ids[::-1]}}
+        frame = decode_snapshot(json.dumps(sent, separators=(separator, ":")).encode(), Limits())
+        assert (list(frame.source), list(frame.target)) == (ids, ids[::-1])

@@ -8,7 +8,6 @@ import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
@@ -59,8 +58,7 @@ class Command:
         self._process = _FORKS.Process(
             target=_run, args=([*map(str, arguments)], str(stem), patches), daemon=True
         )
-        with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
-            self._process.start()
+        self._process.start()
 
     @property
     def alive(self):

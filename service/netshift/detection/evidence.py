@@ -7,13 +7,14 @@ then the score of each of K directions in which beta may have changed.
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Floats
+from netshift.arrays import HALF, ONE, Floats, product
 from netshift.model.dynamics import Forecast
 from netshift.model.families import Family
 from netshift.model.filters import Estimate
 from netshift.model.likelihood import Residuals
 
 TINY = 1e-150
+_TINY, _TINY_SQUARED, _ZERO, _THREE, _ROUNDING = map(np.array, (TINY, TINY * TINY, 0.0, 3.0, 1e-11))
 
 
 class Evidence(Struct, frozen=True):
@@ -25,9 +26,9 @@ class Evidence(Struct, frozen=True):
     def scores(self) -> Floats:
         """Standard scores, drawn in by Wilson and Hilferty's cube root where events are few."""
         plain = self.value / self.spread
-        root = np.cbrt(1.0 + 0.5 * self.skew * np.abs(plain))
+        root = np.cbrt(ONE + HALF * self.skew * abs(plain))
         # 6 (root - 1) / skew, in a form that holds at a skew of zero.
-        scores: Floats = 3.0 * plain / (root * (root + 1.0) + 1.0)
+        scores: Floats = _THREE * plain / (root * (root + ONE) + ONE)
         return scores
 
 
@@ -41,17 +42,20 @@ def weigh(
 ) -> Evidence:
     """`directions` is (K, p), and `width` (K,) the range of each direction's column over the pairs."""
     information = estimate.tangent.information
-    loads = directions @ estimate.shrink
-    through = loads @ information
+    loads = product(directions, estimate.shrink)
+    through = product(loads, information)
     variance = np.vecdot(through, directions)
-    held = np.vecdot(directions @ information, directions)
+    held = np.vecdot(product(directions, information), directions)
     # What rounding leaves of an empty group is not evidence.
-    informed = (variance > 0) & (held > 1e-11 * information[..., :1, 0] * width * width)
-    score = (estimate.score @ directions.T) * informed
+    informed = held > _ROUNDING * information[..., :1, 0] * width * width
+    informed &= variance > _ZERO
+    score = estimate.score.dot(directions.T)
+    if np.count_nonzero(informed) < informed.size:
+        score, variance = score * informed, variance * informed
 
-    moving = np.vecdot(residuals.slope @ ahead.covariance, residuals.slope)
+    moving = np.vecdot(product(residuals.slope, ahead.covariance), residuals.slope)
     level = residuals.slope[..., 0]
-    variances = np.concatenate((np.abs(moving) + residuals.noise, variance * informed), axis=-1) + TINY * TINY
+    variances = np.concatenate((abs(moving) + residuals.noise, variance), axis=-1) + _TINY_SQUARED
     spread = np.sqrt(variances)
     value = np.concatenate((residuals.mean, score), axis=-1)
     if family.linear:
@@ -60,10 +64,11 @@ def weigh(
     # A score is skewed only by the part of it that is sampling noise. A residual, being on the scale of the
     # weights, is also skewed by the uncertainty of beta.
     subsets = level.shape[-1]
-    sampled = np.minimum(np.abs(np.vecdot(through, loads)) / variances[..., subsets:], 1.0)
-    score_skew = family.skew * width * sampled * np.sqrt(sampled / (np.abs(held) + TINY))
-    counted = np.square(residuals.noise / variances[..., :subsets])
-    residual_skew = (3.0 - (3.0 - family.skew) * counted) * spread[..., :subsets] / (np.abs(level) + TINY)
+    sampled = np.minimum(abs(np.vecdot(through, loads)) / variances[..., subsets:], ONE)
+    score_skew = family.skew * width * sampled * np.sqrt(sampled / (abs(held) + _TINY))
+    counted = residuals.noise / variances[..., :subsets]
+    lean = _THREE - (3.0 - family.skew) * counted * counted
+    residual_skew = lean * spread[..., :subsets] / (abs(level) + _TINY)
     return Evidence(value, spread, np.concatenate((residual_skew, score_skew), axis=-1), level)
 
 

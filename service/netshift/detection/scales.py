@@ -84,7 +84,8 @@ def chart_inputs(evidence: Evidence, scales: Scales, sigma: float | None) -> Inp
     scores = evidence.scores() / scales.scale
     values = scores.copy() if scales.tail >= NORMAL else _normal_scores(scores, scales.tail)
     values[..., 0] = evidence.value[..., 0]
-    spread = np.ones_like(values)
+    spread = np.empty(values.shape)
+    spread.fill(1.0)
     spread[..., 0] = sigma or scales.sigma or evidence.spread[..., 0] * scales.scale[0]
     return Inputs(scores, values, spread)
 

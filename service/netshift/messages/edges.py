@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import FailFast, TypeAdapter
 
+from netshift.arrays import largest
 from netshift.config.limits import Limits
 from netshift.messages.fields import LARGEST_NUMBER, LONGEST_ID, Id, Weight
 from netshift.messages.frame import Ids, NodeId
@@ -52,6 +53,11 @@ _WEIGHTS_CONTRACT: TypeAdapter[Sequence[float]] = TypeAdapter(Annotated[list[Wei
 
 # The punctuation of a row of two ids of one kind, with or without a weight, and the values in such a row.
 _ROW_WIDTHS = {b"[,]": 2, b"[,,]": 3, b'["",""]': 2, b'["","",]': 3}
+
+_COMMA, _MOST_DIGITS = 16, len(str(LARGEST_NUMBER - 1))
+_DIGIT_VALUES = bytes(
+    byte - ord("0") if byte in b"0123456789" else _COMMA if byte == ord(",") else 255 for byte in range(256)
+)
 
 
 class EdgeTable(NamedTuple):
@@ -119,11 +125,23 @@ def _rows_of_one_form(text: bytes) -> EdgeTable:
 
 
 def _integers(text: bytes) -> NDArray[np.int64] | None:
-    """The values in valid JSON `text`, if all are integers that are fit for both an id and a weight."""
-    if text.translate(None, b"0123456789-, \t\r\n"):
+    """The values in valid JSON `text`, if all are plain digits and fit for both an id and a weight.
+
+    Each pass reads one decimal place of every number, which is several times quicker than parsing each.
+    """
+    codes = np.frombuffer((b"," + text + b",").translate(_DIGIT_VALUES, b" \t\r\n"), np.uint8)
+    if largest(codes) > _COMMA:
         return None
-    integers = np.fromstring(text, np.int64, sep=",")  # saturates, so an overflow fails the test below
-    return integers if integers.min() >= -LARGEST_NUMBER and integers.max() <= LARGEST_NUMBER else None
+    (commas,) = (codes == _COMMA).nonzero()
+    ends, starts = commas[1:] - 1, commas[:-1]
+    longest = int(largest(ends - starts))
+    if longest > _MOST_DIGITS:
+        return None
+    digits = codes & 15  # a comma becomes 0, and stands in for the places that a number lacks
+    integers: NDArray[np.int64] = digits[ends].astype(np.int64)
+    for place in range(1, longest):
+        integers += digits[np.maximum(ends - place, starts)].astype(np.int64) * 10**place
+    return integers
 
 
 def as_floats(values: Sequence[Any]) -> Floats:

@@ -1,10 +1,10 @@
 """A decoded, validated snapshot in the form that the monitor computes on."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 NodeId = str | int
@@ -12,24 +12,21 @@ Attribute = str | int | float | bool | None
 Ids = Sequence[NodeId] | NDArray[np.int64]
 
 
-@dataclass(frozen=True, slots=True)
-class NodeTable:
+class NodeTable(Struct, frozen=True):
     """Nodes by column. Ids are unique, with 7 written "7"; None marks a missing attribute."""
 
     ids: list[str]
     attributes: dict[str, list[Attribute]]
 
 
-@dataclass(frozen=True, slots=True)
-class SentNodes:
+class SentNodes(Struct, frozen=True):
     """A snapshot's `nodes`, left undecoded so that a re-sent roster costs only its digest."""
 
     digest: bytes
     read: Callable[[], NodeTable]
 
 
-@dataclass(frozen=True, slots=True)
-class PairTable:
+class PairTable(Struct, frozen=True):
     """A snapshot's `pairs` by column, with 0 where an entry lacks an attribute."""
 
     source: Ids
@@ -37,8 +34,7 @@ class PairTable:
     attributes: Mapping[str, NDArray[np.float64]]
 
 
-@dataclass(frozen=True, slots=True)
-class Frame:
+class Frame(Struct, frozen=True):
     """One snapshot. `time` is in UTC, numbers are finite, and edges stand as sent: repeats, loops and all."""
 
     stream: str
@@ -49,7 +45,7 @@ class Frame:
     weight: NDArray[np.float64]
     nodes: SentNodes | None = None
     pairs: PairTable | None = None
-    covariates: Mapping[str, float] = field(default_factory=dict)
+    covariates: Mapping[str, float] = {}
     interval: str | None = None
     part: int = 1
     parts: int = 1

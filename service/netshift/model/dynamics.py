@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Floats
+from netshift.arrays import Floats, product
 
 
 class Belief(Struct, frozen=True):
@@ -102,8 +102,8 @@ def predict(belief: Belief, dynamics: Dynamics, periods: int = 1) -> Belief:
     transition, offset, noise = dynamics.transition, dynamics.offset, dynamics.noise
     while True:
         if periods & 1:
-            mean = mean @ transition.T + offset
-            covariance = transition @ covariance @ transition.T + noise
+            mean = mean.dot(transition.T) + offset
+            covariance = product(product(transition, covariance), transition.T) + noise
         periods >>= 1
         if not periods:
             return Belief(mean, covariance)
@@ -115,6 +115,6 @@ def predict(belief: Belief, dynamics: Dynamics, periods: int = 1) -> Belief:
 def forecast(belief: Belief, transient: Floats, season: Floats | None = None) -> Forecast:
     """From a predicted belief to beta."""
     adder = loading(len(transient))
-    cross = belief.covariance @ adder.T
-    beta = belief.mean @ adder.T
-    return Forecast(beta if season is None else beta + season, adder @ cross + transient, cross, transient)
+    cross, beta = product(belief.covariance, adder.T), belief.mean.dot(adder.T)
+    covariance = product(adder, cross) + transient
+    return Forecast(beta if season is None else beta + season, covariance, cross, transient)

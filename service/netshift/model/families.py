@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from netshift.arrays import Floats
+from netshift.arrays import ONE, Floats
 from netshift.config.profile import FamilyName
 
 
@@ -31,13 +31,16 @@ class Family:
     linear: bool = False
 
 
+_EXP_FLOOR, _EXP_CEILING, _LOGIT_FLOOR, _LOGIT_CEILING = map(np.array, (-40.0, 40.0, -30.0, 30.0))
+
+
 def _exp(eta: Floats) -> Floats:
-    mean: Floats = np.exp(np.minimum(np.maximum(eta, -40.0), 40.0))
+    mean: Floats = np.exp(np.minimum(np.maximum(eta, _EXP_FLOOR), _EXP_CEILING))
     return mean
 
 
 def _logistic(eta: Floats) -> Floats:
-    mean: Floats = expit(np.minimum(np.maximum(eta, -30.0), 30.0))
+    mean: Floats = expit(np.minimum(np.maximum(eta, _LOGIT_FLOOR), _LOGIT_CEILING))
     return mean
 
 
@@ -45,7 +48,7 @@ FAMILIES: dict[FamilyName, Family] = {
     "bernoulli": Family(
         "bernoulli",
         _logistic,
-        lambda mean: mean * (1.0 - mean),
+        lambda mean: mean * (ONE - mean),
         lambda total, pairs: math.log((total + 0.5) / (pairs - total + 0.5)),
         skew=1.0,
         counts=True,

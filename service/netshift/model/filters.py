@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats, diagonal, identity, invert
+from netshift.arrays import HALF, Floats, applied, diagonal, identity, invert, largest, product
 from netshift.config.profile import EstimatorName
 from netshift.model.dynamics import Belief, Forecast, loading
 from netshift.model.irwls import MOST_ITERATIONS, SAFE_REACH, Prior, damped, irwls
@@ -33,22 +33,23 @@ class Estimate(NamedTuple):
     @property
     def precision(self) -> Floats:
         """S^-1, which is also the score's covariance."""
-        return self.shrink @ self.tangent.information
+        return product(self.shrink, self.tangent.information)
 
 
 def linear_update(ahead: Forecast, tangent: Tangent) -> Estimate:
     """The equations above, once."""
     point, gradient, information = tangent
-    sharpness = np.vecdot(diagonal(information), diagonal(ahead.covariance))
-    if (sharpness.max() if sharpness.ndim else sharpness) > SHARPEST:
+    beta, covariance = ahead.beta, ahead.covariance
+    sharpness = np.vecdot(diagonal(information), diagonal(covariance))
+    if (largest(sharpness) if sharpness.ndim else sharpness) > SHARPEST:
         weight = (SHARPEST / np.maximum(sharpness, SHARPEST))[..., None]
         gradient, information = gradient * weight, information * weight[..., None]
         tangent = Tangent(point, gradient, information)
-    shrink = invert(information @ ahead.covariance + identity(point.shape[-1]))
-    if point is not ahead.beta:
-        gradient = gradient + np.matvec(information, point - ahead.beta)
-    score = np.matvec(shrink, gradient)
-    return Estimate(ahead.beta + np.matvec(ahead.covariance, score), score, shrink, tangent)
+    shrink = invert(product(information, covariance) + identity(point.shape[-1]))
+    if point is not beta:
+        gradient = gradient + applied(information, point - beta)
+    score = applied(shrink, gradient)
+    return Estimate(beta + applied(covariance, score), score, shrink, tangent)
 
 
 def iterated_update(ahead: Forecast, likelihood: Likelihood) -> Estimate:
@@ -62,7 +63,7 @@ def iterated_update(ahead: Forecast, likelihood: Likelihood) -> Estimate:
             return estimate
         step = estimate.beta - point
         reach = likelihood.reach(step)
-        longest = reach.max() if reach.ndim else reach
+        longest = largest(reach) if reach.ndim else float(reach)
         if longest < tolerance:
             return estimate
         point = estimate.beta if longest <= SAFE_REACH else point + damped(step, reach)
@@ -84,8 +85,9 @@ def estimate_with(
 def correct(belief: Belief, ahead: Forecast, estimate: Estimate) -> Belief:
     """Carry an estimate of beta back to (x, level). Joseph's form keeps the covariance positive."""
     size = ahead.beta.shape[-1]
-    spread = ahead.cross @ estimate.shrink
-    gain = spread @ estimate.tangent.information
-    rest = identity(2 * size) - gain @ loading(size)
-    covariance = rest @ belief.covariance @ rest.mT + (gain @ ahead.transient + spread) @ gain.mT
-    return Belief(belief.mean + np.matvec(ahead.cross, estimate.score), (covariance + covariance.mT) * 0.5)
+    spread = product(ahead.cross, estimate.shrink)
+    gain = product(spread, estimate.tangent.information)
+    rest = identity(2 * size) - product(gain, loading(size))
+    covariance = product(product(rest, belief.covariance), rest.mT)
+    covariance = covariance + product(product(gain, ahead.transient) + spread, gain.mT)
+    return Belief(belief.mean + applied(ahead.cross, estimate.score), (covariance + covariance.mT) * HALF)

@@ -1,13 +1,13 @@
 """The sums over all pairs that a period contributes. `beta` may have leading batch axes throughout."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
-from netshift.arrays import Floats
+from netshift.arrays import Floats, largest, product
 from netshift.model.families import Family
-from netshift.network.cells import Period
+from netshift.network.cells import Cells, Period
 
 
 class Tangent(NamedTuple):
@@ -31,8 +31,7 @@ class Residuals(NamedTuple):
     expected: Floats  # (...)
 
 
-@dataclass(frozen=True, slots=True)
-class Likelihood:
+class Likelihood(Struct, frozen=True):
     family: Family
     period: Period
     dispersion: float = 1.0
@@ -41,12 +40,12 @@ class Likelihood:
         family = self.family
         gradient = information = None
         for rows, _, _, count, total, _ in self.period.cells:
-            mean = family.mean(beta @ rows)
+            mean = family.mean(beta.dot(rows))
             if family.canonical:
                 error, weight = total - count * mean, count * family.variance(mean)
             else:
                 error, weight = total / mean - count, count * np.ones_like(mean)
-            part, curvature = error @ rows.T, _weighted_gram(rows, weight)
+            part, curvature = error.dot(rows.T), _weighted_gram(rows, weight)
             if gradient is None or information is None:
                 gradient, information = part, curvature
             else:
@@ -59,22 +58,32 @@ class Likelihood:
 
     def residuals(self, beta: Floats, subsets: int = 1, pearson: float = 1.0) -> Residuals:
         """Mean of (w - mu) / sqrt(`pearson` v) over all pairs, zeros too, in each of the first `subsets`."""
-        family, batch = self.family, beta.shape[:-1]
-        sums, pairs = np.zeros((*batch, subsets)), np.zeros(subsets)
-        slope = np.zeros((*batch, subsets, beta.shape[-1]))
-        observed, expected = np.zeros(batch), np.zeros(batch)
-        for rows, members, _, count, total, _ in self.period.cells:
-            members = members[:subsets]
-            mean = family.mean(beta @ rows)
-            spread, predicted = np.sqrt(family.variance(mean)), count * mean
-            sums += ((total - predicted) / spread) @ members.T
-            slope += (members * (count * spread if family.canonical else count)[..., None, :]) @ rows.T
-            pairs += members @ count
-            observed += total @ members[0]
-            expected += predicted @ members[0]
-        share = (pairs > 0.25) / (np.maximum(pairs, 0.25) * pearson**0.5)
-        noise = share * (self.dispersion / pearson**0.5)
-        return Residuals(sums * share, slope * share[:, None], noise, observed, expected)
+        sums: tuple[Floats, ...] | None = None
+        for cells in self.period.cells:
+            block = self._residual_sums(beta, cells, cells.subsets[:subsets])
+            sums = block if sums is None else tuple(map(np.add, sums, block))
+        if sums is None:
+            nothing = np.zeros((*beta.shape[:-1], subsets, beta.shape[-1]))
+            none = nothing[..., 0]
+            return Residuals(none, nothing, np.zeros(subsets), none[..., 0], none[..., 0])
+        errors, slope, pairs, observed, expected = sums
+        root = pearson**0.5
+        share = np.array([1 / (count * root) if count > 0.25 else 0.0 for count in pairs.tolist()])
+        noise = share if self.dispersion == root else share * (self.dispersion / root)
+        return Residuals(errors * share, slope * share[:, None], noise, observed, expected)
+
+    def _residual_sums(self, beta: Floats, cells: Cells, members: Floats) -> tuple[Floats, ...]:
+        rows, _, _, count, total, _ = cells
+        mean, everyone = self.family.mean(beta.dot(rows)), members[0]
+        spread, predicted = np.sqrt(self.family.variance(mean)), count * mean
+        pull = count * spread if self.family.canonical else count
+        return (
+            ((total - predicted) / spread).dot(members.T),
+            product(members * pull[..., None, :], rows.T),
+            members.dot(count),
+            total.dot(everyone),
+            predicted.dot(everyone),
+        )
 
     def pearson_dispersion(self, beta: Floats) -> float | None:
         """Pearson's estimate at a fitted beta, or None with too few pairs.
@@ -84,7 +93,7 @@ class Likelihood:
         """
         scatter = weight = pairs = 0.0
         for rows, _, _, count, total, squares in self.period.cells:
-            mean = self.family.mean(beta @ rows)
+            mean = self.family.mean(beta.dot(rows))
             deviation = squares - mean * (2.0 * total - count * mean)
             size = count.sum()
             if self.family.canonical:
@@ -100,14 +109,18 @@ class Likelihood:
 
     def reach(self, step: Floats) -> Floats:
         """The largest change in any pair's linear predictor that a step in beta makes: shape (...)."""
-        largest: Floats = np.abs(step @ self.period.sample).max(-1, initial=0.0)
-        return largest
+        changes = abs(step.dot(self.period.sample))
+        reach: Floats = (
+            changes.max(-1, initial=0.0) if step.ndim > 1 else np.array(max(largest(changes), 0.0))
+        )
+        return reach
 
 
 def _weighted_gram(rows: Floats, weight: Floats) -> Floats:
     """X' diag(weight) X."""
     if weight.ndim == 1:
-        return (rows * weight) @ rows.T
+        gram: Floats = (rows * weight).dot(rows.T)
+        return gram
     size = len(rows)
     products = (rows[:, None] * rows).reshape(size * size, -1)
     return (weight @ products.T).reshape(*weight.shape[:-1], size, size)

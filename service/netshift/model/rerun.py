@@ -50,7 +50,7 @@ def rerun(
 
         precision = diagonal(estimate.precision)
         outlying = np.square(estimate.score) > OUTLIER * np.abs(precision) + 1e-300
-        if outlying.any():
+        if np.count_nonzero(outlying):
             # As in the live filter: one outlier passes, and a second in a row moves the level.
             shift = np.square(np.divide(estimate.score, precision, where=outlying, out=np.zeros(size)))
             belief = belief.loosened(np.diag(shift * still))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats
+from netshift.arrays import Floats, largest
 from netshift.model.robust import median_where, variance_about_zero
 
 # Priors on atanh F and on the logs of Q, transient and drift, as parts of the series' short-term variance.
@@ -48,27 +48,26 @@ def learn_series(
     size, draws = len(unit), _draws()
     centre, root = np.tile(PRIOR_MEAN, (size, 1)), np.tile(np.diag(PRIOR_SPREAD), (size, 1, 1))
     for _ in range(ROUNDS):
-        points = centre + np.einsum("kij,gj->gki", root, draws)
-        sizes = base * np.exp(np.minimum(points[..., 1:], 12.0).transpose(2, 0, 1))
+        points = centre[:, None] + draws @ root.mT  # (p, draws, 4)
+        sizes = base[:, None] * np.exp(np.minimum(points[..., 1:], 12.0).transpose(2, 0, 1).copy())
         shape = sizes[0].shape
         candidates = Parameters(
-            np.tanh(points[..., 0]) if transition is None else np.broadcast_to(transition, shape),
-            sizes[0] if noise is None else np.broadcast_to(noise, shape),
+            np.tanh(points[..., 0]) if transition is None else np.broadcast_to(transition[:, None], shape),
+            sizes[0] if noise is None else np.broadcast_to(noise[:, None], shape),
             sizes[1] * extras,
             sizes[2] * extras,
         )
         deviance, level = _filter(series, candidates, base)
-        deviance += (
-            np.square((points - PRIOR_MEAN) / PRIOR_SPREAD).sum(-1) - np.square(draws).sum(-1)[:, None]
-        )
-        weight = np.exp((deviance.min(0) - deviance) / 2)
-        weight /= weight.sum(0)
+        deviance += np.square((points - PRIOR_MEAN) / PRIOR_SPREAD).sum(-1) - np.square(draws).sum(-1)
+        weight = np.exp((deviance.min(1, keepdims=True) - deviance) / 2)
+        weight /= weight.sum(1, keepdims=True)
         # The next proposal keeps a little of this one's width, in case few draws carry all the weight.
-        centre = np.einsum("gk,gki->ki", weight, points)
-        scatter = np.einsum("gk,gki,gkj->kij", weight, points - centre, points - centre)
-        doubt = 0.02 + 0.3 * np.square(weight).sum(0)[:, None, None]
+        centre = np.vecmat(weight, points)
+        apart = points - centre[:, None]
+        scatter = (apart * weight[..., None]).mT @ apart
+        doubt = 0.02 + 0.3 * np.square(weight).sum(1)[:, None, None]
         root = np.linalg.cholesky(1.3 * scatter + doubt * root @ root.mT)
-    return Parameters(*((weight * values).sum(0) for values in candidates)), (weight * level).sum(0)
+    return Parameters(*((weight * values).sum(1) for values in candidates)), (weight * level).sum(1)
 
 
 @cache
@@ -85,19 +84,21 @@ def _short_term_variance(series: Series, unit: Floats) -> Floats:
 
 
 def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Floats]:
-    """-2 log-likelihood and the final level, for every candidate of every coefficient."""
+    """-2 log-likelihood and the final level, for every candidate of every coefficient: (p, draws)."""
     transition, noise, transient, drift = given
     squared = transition * transition
-    unknown = 100 * base + np.square(series.values).max(0)
-    state, level, shared, deviance = np.zeros((4, *transition.shape))
+    unknown = (100 * base + np.square(series.values).max(0))[:, None]
+    state, level, shared, deviance, nothing = np.zeros((5, *transition.shape))
     state_variance = noise / np.maximum(1 - squared, 0.01) + unknown * (not series.free_mean)
-    level_variance = np.zeros_like(state) + unknown * series.free_mean
-    was_outlier = np.zeros(state.shape, dtype=bool)
+    level_variance = nothing + unknown * series.free_mean
+    was_outlier = never = np.zeros(state.shape, dtype=bool)
     ceilings = OUTLIER + np.log(base + series.variance)
+    columns = (each[..., None] for each in (series.values, series.variance, series.inputs, ceilings))
+    pushed = series.inputs.any()
 
-    for value, sampling, gap, push, ceiling in zip(*series[:4], ceilings, strict=True):
+    for gap, value, sampling, push, ceiling in zip(series.gaps.tolist(), *columns, strict=True):
         if gap == 1:
-            state = transition * state + push
+            state = transition * state + push if pushed else transition * state
             state_variance = squared * state_variance + noise
             shared, level_variance = transition * shared, level_variance + drift
         else:
@@ -108,13 +109,14 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
         error = value - state - level
         square = error * error
         with_state, with_level = state_variance + shared, level_variance + shared
-        total = np.maximum(with_state + with_level, 0.0) + transient + sampling
+        total = np.maximum(with_state + with_level, nothing) + transient + sampling
         score = square / total
         deviance += np.minimum(score + np.log(total), ceiling)
 
         # Two outliers in a row are taken for a jump in the level.
-        is_outlier = score > OUTLIER
-        if is_outlier.any():
+        is_outlier = never
+        if largest(score) > OUTLIER:
+            is_outlier = score > OUTLIER
             jump = square * (is_outlier & was_outlier)
             level_variance, with_level = level_variance + jump, with_level + jump
             total = total + np.where(is_outlier & ~was_outlier, 10 * square, jump)

@@ -96,7 +96,7 @@ def update(scene: Scene, belief: Belief, ahead: Forecast, estimate: Estimate, mo
         if profile.estimator == "sliding" and profile.window > 1:
             window = (*window, _one_piece(scene.likelihood.period))[1 - profile.window :]
     else:
-        beta, covariance = estimate.beta, ahead.covariance @ estimate.shrink
+        beta, covariance = estimate.beta, ahead.covariance.dot(estimate.shrink)
         belief = correct(belief, ahead, estimate)
     season = track.season and track.season.updated(scene.period, estimate)
     track = Track(belief, _next_dispersion(scene, beta, moved), track.seen + 1, season, window)

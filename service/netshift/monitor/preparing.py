@@ -22,7 +22,7 @@ from netshift.network.cells import Period
 from netshift.network.choose import choose_terms
 from netshift.network.coding import Coding, code_term, extend_coding
 from netshift.network.design import Design
-from netshift.network.graph import Graph, build_graph
+from netshift.network.graph import Graph, Pairs, build_graph
 from netshift.network.period import build_period
 from netshift.network.roster import EMPTY_ROSTER
 
@@ -58,7 +58,8 @@ def prepare(
     assert family is not None
     refuse_negative(frame, family)
     if family == "bernoulli":
-        graph = graph._replace(edges=graph.edges._replace(value=np.ones(len(graph.edges.value))))
+        source, target, weight = graph.edges
+        graph = Graph(graph.roster, Pairs(source, target, np.ones(len(weight))), *graph[2:])
 
     wanted = profile.reference_periods
     if state is None or (state.setup.blank and len(graph.edges.value)):
@@ -144,8 +145,7 @@ def _resume(
     setup, core, derived = state.setup, state.core, state.derived
     family = FAMILIES[setup.family]
     if tick.stretch != 1.0 and (reference := core.notebook.reference) is not None:
-        reference = replace(reference, period=np.round(reference.period * tick.stretch))
-        core = replace(core, notebook=replace(core.notebook, reference=reference))
+        core = replace(core, notebook=replace(core.notebook, reference=reference.stretched(tick.stretch)))
     if derived is not None and graph.roster is state.roster:
         period = build_period(derived.design, graph, frame.covariates, family.listed_only)
         return Ready(setup, core, derived, graph, period, False)

@@ -32,5 +32,7 @@ def _shapes(state: StreamState) -> Iterator[tuple[str, Floats, tuple[int, ...]]]
     yield "the mean", core.track.belief.mean, (joint,)
     yield "the covariance", core.track.belief.covariance, (joint, joint)
     yield "the nodes' usual weights", core.usual, (2, len(state.roster))
+    if (reference := core.notebook.reference) is not None:
+        yield "the reference", reference.correlation, (size, size)
     if setup.scales is not None and core.charting is not None:
         yield "the charts' memory", core.charting.memory.smoothed, setup.scales.scale.shape

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from pydantic import ValidationError
 
+from netshift.arrays import largest
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
 from netshift.detection.episodes import Episode, resolved, signalled, stayed_quiet
@@ -103,9 +104,8 @@ def _advance(
     calm = core.charting is None or (core.charting.streak is None and not done.fields["alarm"])
     if notebook.due is not None and track.seen >= notebook.due and calm and not setup.blank:
         setup, core = study(setup, core, ready.derived, notes)
-    if not math.isfinite(
-        core.track.belief.mean.sum() + core.track.belief.covariance.sum() + track.dispersion
-    ):
+    belief = core.track.belief
+    if not math.isfinite(largest(abs(belief.mean)) + largest(abs(belief.covariance)) + track.dispersion):
         raise FloatingPointError
 
     graph = ready.graph

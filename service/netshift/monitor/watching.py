@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from netshift.arrays import Floats, to_correlation
+from netshift.arrays import Floats, largest, to_correlation
 from netshift.config.profile import DetectionConfig
 from netshift.detection.calibration import calibrate
 from netshift.detection.charts import OFF, Layout, Memory, Reading, read_charts
@@ -103,8 +103,8 @@ def _is_sharp(look: Look, panel: Panel) -> bool:
     """Judged before the allowance for long tails: a period can be too odd to learn from, yet not signal."""
     spike = panel.limits[-1]
     tests = len(look.signals)
-    largest = np.abs(look.inputs.scores[1:]).max()
-    return bool(largest >= (ALWAYS_SHARP if spike >= OFF else spike)) or any(look.signals[tests // 2 :])
+    worst = largest(abs(look.inputs.scores[1:]))
+    return bool(worst >= (ALWAYS_SHARP if spike >= OFF else spike)) or any(look.signals[tests // 2 :])
 
 
 def _undo_if_over(

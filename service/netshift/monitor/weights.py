@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netshift.arrays import Floats
+from netshift.arrays import Floats, smallest
 from netshift.config.profile import FamilyName
 from netshift.errors import SnapshotError, quoted
 from netshift.messages.frame import Frame
@@ -27,7 +27,7 @@ def choose_family(weights: Floats, so_far: FamilyName | None) -> FamilyName:
 
 
 def refuse_negative(frame: Frame, family: FamilyName) -> None:
-    if family != "gaussian" and frame.weight.min(initial=0.0) < 0:
+    if family != "gaussian" and smallest(frame.weight) < 0:
         at = int((frame.weight < 0).argmax())
         ends = f"{quoted(str(frame.source[at]))} to {quoted(str(frame.target[at]))}"
         raise SnapshotError(

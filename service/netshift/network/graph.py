@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats, Ints
+from netshift.arrays import Floats, Ints, smallest
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
 from netshift.errors import SnapshotError, quoted
@@ -58,7 +58,7 @@ def _resolve(
     """Positions of both ends. An ignored entry becomes a self-loop, and is counted."""
     source, target = roster.locate(sources), roster.locate(targets)
     either = source | target
-    if either.min(initial=0) >= 0:
+    if smallest(either) >= 0:
         return roster, source, target, 0
     unknown = either < 0
     if profile.unknown_nodes == "ignore":
