@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 from netshift.errors import ConfigError, NetshiftError, SnapshotError, StateError
 
 if TYPE_CHECKING:
-    from netshift.api import Monitor, Update
+    from netshift.api import Monitor, Update, load_config
     from netshift.config.profile import Profile
     from netshift.config.root import Config
     from netshift.messages.outputs import Alarm, Result
     from netshift.messages.snapshot import Snapshot
+    from netshift.monitor.intake import Refused
 
 __all__ = [
     "Alarm",
@@ -19,11 +20,13 @@ __all__ = [
     "Monitor",
     "NetshiftError",
     "Profile",
+    "Refused",
     "Result",
     "Snapshot",
     "SnapshotError",
     "StateError",
     "Update",
+    "load_config",
 ]
 
 # Loaded on first use: the command must set its thread counts before NumPy is imported.
@@ -32,9 +35,11 @@ _HOMES = {
     "Config": "config.root",
     "Monitor": "api",
     "Profile": "config.profile",
+    "Refused": "monitor.intake",
     "Result": "messages.outputs",
     "Snapshot": "messages.snapshot",
     "Update": "api",
+    "load_config": "api",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for valid

@@ -3,13 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import ValidationError
 
 from netshift.config.profile import Profile
 from netshift.config.root import Config
-from netshift.errors import ConfigError
+from netshift.errors import ConfigError, StateError
+from netshift.files import config_file
+from netshift.files.config_errors import explain
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.encode import Sendable, encode_snapshot
 from netshift.messages.outputs import Alarm, Result
@@ -98,8 +102,13 @@ class Monitor:
         return seal({name: dump_stream(stream) for name, stream in self._streams.items()})
 
     @classmethod
-    def load(cls, saved: bytes, config: Settings = None, *, clock: Clock | None = None) -> Self:
-        """A monitor that goes on where `save` left off. Raises StateError if `saved` is damaged or newer."""
+    def load(cls, saved: bytes, config: Settings, *, clock: Clock | None = None) -> Self:
+        """A monitor that goes on where `save` left off. Raises StateError if `saved` is damaged or newer.
+
+        Give it the same `config`, for a stream whose model is configured otherwise starts afresh.
+        """
+        if not isinstance(saved, bytes | bytearray | memoryview):
+            raise StateError(f"load takes the bytes that save returned, not a {type(saved).__name__}")
         monitor = cls(config, clock=clock)
         for name, sections in unseal("monitor", saved, dict[str, dict[str, bytes]]).items():
             monitor._keep(name, load_stream(sections))
@@ -124,18 +133,23 @@ class Monitor:
         return tuple(refusals)
 
 
+def load_config(path: str | PathLike[str] | None = None) -> Config:
+    """As the command reads it: the TOML file, with NETSHIFT_* variables over it. Raises ConfigError."""
+    return config_file.load_config(None if path is None else Path(path))
+
+
 def _as_config(settings: Settings) -> Config:
     if isinstance(settings, Config):
         return settings
     if isinstance(settings, Profile):
         return Config(streams={"*": settings})
+    if not isinstance(settings, Mapping | None):
+        raise ConfigError("config must be a Config, a Profile or a dict; read a file with load_config")
     settings = dict(settings or {})
+    if settings and not settings.keys() & Config.model_fields.keys():
+        settings = {"streams": {"*": settings}}
     try:
-        if not settings or settings.keys() & Config.model_fields.keys():
-            return Config.model_validate(settings)
-        return _as_config(Profile.model_validate(settings))
+        return Config.model_validate(settings)
     except ValidationError as error:
-        faults = (
-            f"{'.'.join(map(str, fault['loc'])) or 'profile'}: {fault['msg']}" for fault in error.errors()
-        )
-        raise ConfigError("; ".join(faults)) from None
+        problems = explain(error, {(): "config"})
+    raise ConfigError(problems)

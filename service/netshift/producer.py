@@ -1,11 +1,15 @@
 """For producers: snapshots from edge lists, data frames or NetworkX graphs, and a way to send them."""
 
+import weakref
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Any, Self
 
+from pydantic import ValidationError
+
 from netshift.config.kafka import KafkaConfig
 from netshift.config.limits import Limits
+from netshift.errors import ConfigError, SnapshotError, quoted
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.encode import Sendable, encode_snapshot
 from netshift.messages.snapshot import Snapshot
@@ -17,15 +21,25 @@ __all__ = ["Producer", "from_dataframe", "from_edges", "from_networkx"]
 
 
 def from_edges(
-    stream: str, time: date | str, edges: Iterable[Any], nodes: Iterable[Mapping[str, Any]] | None = None
+    stream: str,
+    time: date | str,
+    edges: Iterable[Any],
+    nodes: Iterable[Mapping[str, Any]] | None = None,
+    **fields: Any,
 ) -> Snapshot:
-    """From (source, target) or (source, target, weight) entries. Raises SnapshotError on a bad one.
+    """From (source, target) or (source, target, weight) entries, or a mapping of pairs to weights.
+
+    `fields` are a snapshot's others, such as `interval` or `covariates`. Raises SnapshotError on a bad one.
 
     >>> from_edges("mail", "2001-05-18", [("ann", "bo", 3)]).to_json()
     b'{"version":1,"stream":"mail","time":"2001-05-18T00:00:00Z","edges":[["ann","bo",3.0]]}'
     """
+    if isinstance(edges, Mapping):
+        edges = [(*pair, weight) if isinstance(pair, tuple) else pair for pair, weight in edges.items()]
     roster = None if nodes is None else list(nodes)
-    payload = encode_snapshot({"stream": stream, "time": time, "nodes": roster, "edges": list(edges)})
+    payload = encode_snapshot(
+        {"stream": stream, "time": time, "nodes": roster, "edges": list(edges), **fields}
+    )
     _stream_of(payload, Limits())
     return Snapshot.model_validate_json(payload)
 
@@ -38,22 +52,34 @@ def from_dataframe(
     *,
     source: str = "source",
     target: str = "target",
-    weight: str | None = None,
+    weight: str | None = "weight",
     node_id: str = "id",
+    **fields: Any,
 ) -> Snapshot:
-    """From pandas or Polars frames: a row for each interaction, and optionally one for each node."""
-    columns = [edges[name].to_list() for name in (source, target, weight) if name is not None]
+    """From pandas or Polars frames: a row for each interaction, and optionally one for each node.
+
+    A row counts as 1 with `weight=None`, or where no column is called "weight".
+    """
+    if weight == "weight" and weight not in edges.columns:
+        weight = None
+    columns = [_column(edges, name) for name in (source, target, weight) if name is not None]
     roster = None
     if nodes is not None:
-        table = {"id" if name == node_id else str(name): nodes[name].to_list() for name in nodes.columns}
+        table = {str(name): _column(nodes, name) for name in nodes.columns if name != node_id}
+        table["id"] = _column(nodes, node_id)
         roster = [_known(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-    return from_edges(stream, time, zip(*columns, strict=True), roster)
+    return from_edges(stream, time, zip(*columns, strict=True), roster, **fields)
 
 
-def from_networkx(stream: str, time: date | str, graph: Any, *, weight: str = "weight") -> Snapshot:
+def from_networkx(
+    stream: str, time: date | str, graph: Any, *, weight: str = "weight", **fields: Any
+) -> Snapshot:
     """Node attributes go along. For an undirected graph, set `directed = false` in the stream's profile."""
     roster = [_known(data.items()) | {"id": node} for node, data in graph.nodes(data=True)]
-    return from_edges(stream, time, graph.edges(data=weight, default=1), roster)
+    edges = graph.edges(data=weight, default=1)
+    if not graph.is_directed():  # or a directed profile would see a change in the order of insertion
+        edges = [(*sorted(ends, key=str), value) for *ends, value in edges]
+    return from_edges(stream, time, edges, roster, **fields)
 
 
 class Producer:
@@ -76,7 +102,14 @@ class Producer:
         kafka = dict(config.kafka) if config else {}
         kafka |= {name: value for name, value in given.items() if value is not None}
         self._limits = config.limits if config else Limits()
-        self._publisher = Publisher(Clients(KafkaConfig(**kafka)))
+        try:
+            settings = KafkaConfig(**kafka)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise ConfigError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+        self._publisher = Publisher(Clients(settings))
+        # A script that ends without closing must not lose what it sent.
+        self._close = weakref.finalize(self, self._publisher.__exit__)
 
     def send(self, snapshot: Sendable) -> None:
         """Raises SnapshotError, with nothing sent, for one that breaks the format."""
@@ -90,7 +123,7 @@ class Producer:
 
     def close(self) -> None:
         """Flushes, and disconnects."""
-        self._publisher.__exit__()
+        self._close()
 
     def __enter__(self) -> Self:
         return self
@@ -104,6 +137,14 @@ def _stream_of(payload: bytes, limits: Limits) -> str:
     if frame.nodes is not None:
         frame.nodes.read()
     return frame.stream
+
+
+def _column(frame: Any, name: str) -> list[Any]:
+    if name not in frame.columns:
+        raise SnapshotError(
+            f"the data frame has no column {quoted(name)}, only {quoted(list(frame.columns), 200)}"
+        )
+    return list(frame[name].to_list())
 
 
 def _known(attributes: Iterable[tuple[str, Any]]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from netshift import Monitor, Profile
+from netshift import Monitor, Profile, SnapshotError
 from netshift.monitor import step
 from tests.core.streams import KNOWN, TERMS, Students, betas, openings, run, signal_days, snapshot, state_of
 
@@ -179,3 +179,39 @@ def test_given_dynamics_are_held_and_the_rest_is_learned(given, estimator):
 def test_a_wrong_profile_names_its_fault(profile, reason):
     with pytest.raises(ValidationError, match=reason):
         Profile(**profile)
+
+
+@pytest.mark.parametrize("profile", [{}, {"interval": "1d"}])
+def test_a_snapshot_with_another_interval_is_refused_and_costs_the_model_nothing(profile):
+    monitor, stream = Monitor(profile | {"learn": 10}), Students(size=12).stream(13)
+    for sent in stream[:12]:
+        monitor.update(sent | {"interval": "1d"})
+    with pytest.raises(SnapshotError, match="interval is 1h, but this stream's periods are 1d"):
+        monitor.update(stream[12] | {"interval": "1h"})
+    assert monitor.update(stream[12] | {"interval": "24h"}).result.phase == "monitoring"
+
+
+def test_weights_that_a_chosen_binary_model_discards_are_noted():
+    network = Students("bernoulli", size=12)
+    *plain, last = network.weights(13)
+    results, _ = run(network.snapshots([*plain, 50 * last]), learn=10)
+    assert [any("count as 1" in note for note in result.notes) for result in results[-2:]] == [False, True]
+
+
+@pytest.mark.parametrize(("days", "resolution"), [(1, "returned"), (3, "returned"), (99, "new_normal")])
+def test_a_resolved_alarm_says_how_it_ended(days, resolution):
+    stream = Students().stream(55, lambda day: 2.0 * (40 <= day < 40 + days))
+    _, alarms = run(stream, terms=TERMS, detection=RARE)
+    assert [alarm.resolution for alarm in alarms if alarm.status == "resolved"] == [resolution]
+
+
+def test_an_alarms_picture_is_by_the_attribute_of_its_first_cause():
+    network = Students(size=30)
+    for node in network.nodes:
+        node |= {"office": "ab"[node["id"] % 2], "team": "xyz"[node["id"] % 3]}
+    burst = (network.source % 3 == 0) & (network.target % 3 == 1)
+    stream = network.stream(21, lambda day: 2.5 * burst * (day == 20))
+    _, (alarm,) = run(stream, terms=["pair(office)", "pair(team)"], learn=20)
+    assert (alarm.causes[0].name, alarm.groups.attribute) == ("pair(team)[x->y]", "team")
+    assert alarm.groups.observed[0][1] == alarm.causes[0].observed
+    assert alarm.groups.expected[0][1] == pytest.approx(alarm.causes[0].expected)

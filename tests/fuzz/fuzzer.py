@@ -70,7 +70,7 @@ def feed(monitor, sent):
     update = monitor.update(sent)
     for message in filter(None, (update.result, *update.alarms)):
         json.loads(message.to_json(), parse_constant=lambda word: sys.exit(f"{word} in an output"))
-    Monitor.load(monitor.save())
+    Monitor.load(monitor.save(), None)
 
 
 def try_case(seed):
@@ -79,7 +79,7 @@ def try_case(seed):
     saved, (first, second) = start(profile, age)
     try:
         if age and seed % 8 == 0:
-            Monitor.load(mutate(saved, rng))
+            Monitor.load(mutate(saved, rng), None)
             return "state read"
         monitor = Monitor.load(saved, PROFILES[profile])
         if age and seed % 8 == 1:

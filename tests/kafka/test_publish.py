@@ -30,7 +30,8 @@ def write(tmp_path, *lines):
 def test_streams_land_in_order_where_java_would_put_them(netshift, clients, tmp_path):
     lines = [snapshot(stream, day) for day in range(5) for stream in JAVA_HASHES]
     ended = netshift("publish", write(tmp_path, *lines))
-    assert (ended.status, ended.err) == (0, f"Published 20 snapshots to {clients.config.prefix}.snapshots.\n")
+    assert ended.status == 0
+    assert ended.err == f"Published 20 snapshots to {clients.config.prefix}.snapshots, for 4 streams.\n"
     found = records(clients, "snapshots")
     for stream, hashed in JAVA_HASHES.items():
         assert [(one.partition(), one.value()) for one in found if one.key() == stream.encode()] == [

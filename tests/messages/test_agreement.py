@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from netshift.config.limits import Limits
 from netshift.messages import scan
+from netshift.messages.decode import decode_snapshot
 from netshift.messages.snapshot import Snapshot
 from tests.messages.contents import by_contract, by_decoder
 from tests.messages.strategies import ODD_VALUES, awkward_text, damage, slots, snapshots, write

@@ -11,10 +11,11 @@ import typer
 from confluent_kafka import Message
 from rich.text import Text
 
+from netshift.detection.sentence import moment
 from netshift.kafka.clients import Clients
 from netshift.kafka.dead_letters import Assembler, DeadLetter
 from netshift.kafka.publisher import DeliveryError, Publisher
-from netshift.observe.terminal import format_time, printable
+from netshift.observe.terminal import printable
 
 StreamsOption = Annotated[
     list[str] | None,
@@ -58,7 +59,7 @@ def dead_letters(records: Iterable[Message]) -> Iterator[tuple[DeadLetter, datet
 
 def render_dead_letter(letter: DeadLetter, refused_at: datetime) -> Text:
     return Text.assemble(
-        (format_time(refused_at), "dim"),
+        (moment(refused_at), "dim"),
         "  ",
         (printable(key_text(letter.key)[:200]) or "(no key)", "bold"),
         "  ",

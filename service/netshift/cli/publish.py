@@ -3,7 +3,7 @@
 from netshift.cli.broker import open_publisher, say
 from netshift.cli.options import BootstrapOption, ConfigOption, FileArgument, PrefixOption, with_log_options
 from netshift.cli.reading import exit_if_refused, reading
-from netshift.errors import SnapshotError
+from netshift.errors import SnapshotError, quoted
 from netshift.files.config_file import load_config
 from netshift.files.findings import counted
 from netshift.files.log_options import LogOptions
@@ -21,6 +21,7 @@ def publish(
 ) -> None:
     """Send snapshots, or an event log cut into snapshots, to the input topic."""
     settings = load_config(config, {"kafka.bootstrap_servers": bootstrap_servers, "kafka.prefix": prefix})
+    streams = set()
     with (
         reading(file, log, settings) as (payloads, findings),
         open_publisher(Clients(settings.kafka)) as publisher,
@@ -32,8 +33,10 @@ def publish(
                 if frame.nodes is not None:
                     frame.nodes.read()
                 publisher.send(frame.stream, data, place)
+                streams.add(frame.stream)
             except SnapshotError as error:
                 findings.refuse_snapshot(place, str(error))
     split = f" in {publisher.records:,} records" if publisher.records > publisher.snapshots else ""
-    say(f"Published {counted(publisher.snapshots, 'snapshot')}{split} to {publisher.topic}.")
+    whose = f"the stream {quoted(min(streams))}" if len(streams) == 1 else counted(len(streams), "stream")
+    say(f"Published {counted(publisher.snapshots, 'snapshot')}{split} to {publisher.topic}, for {whose}.")
     exit_if_refused(findings)

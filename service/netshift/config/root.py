@@ -22,6 +22,10 @@ class Config(Table):
     streams: dict[str, Profile] = {}
     """Profiles by shell-style pattern. A stream takes the first that matches its id."""
 
+    def overlooks(self, stream: str) -> bool:
+        """Whether there are profiles, and none is this stream's."""
+        return bool(self.streams) and self.profile_for(stream) is _DEFAULT_PROFILE
+
     def profile_for(self, stream: str) -> Profile:
         for pattern, profile in self.streams.items():
             if pattern == stream or fnmatchcase(stream, pattern):

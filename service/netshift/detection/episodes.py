@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from netshift.detection.sentence import resolved_sentence
-from netshift.messages.outputs import Alarm, Cause, GroupTable
+from netshift.messages.outputs import Alarm, Cause, GroupTable, Resolution
 
 
 class Explanation(NamedTuple):
@@ -54,12 +54,16 @@ def stayed_quiet(episode: Episode, time: datetime, resolve_after: int) -> tuple[
     quiet = episode.quiet + 1
     if quiet < resolve_after:
         return replace(episode, quiet=quiet), None
-    return None, resolved(episode, time, None, quiet)
-
-
-def resolved(episode: Episode, time: datetime, summary: str | None, quiet: int = 0) -> Alarm:
     known = Alarm.model_validate_json(episode.latest)
-    summary = summary or resolved_sentence(known.onset, quiet, episode.moved)
-    return known.model_copy(
-        update={"time": time, "status": "resolved", "revision": known.revision + 1, "summary": summary}
-    )
+    summary = resolved_sentence(known.onset, quiet, episode.moved)
+    return None, _resolved(known, time, "new_normal" if episode.moved else "returned", summary)
+
+
+def restarted(episode: Episode, time: datetime) -> Alarm:
+    summary = "The episode is closed because the model starts afresh."
+    return _resolved(Alarm.model_validate_json(episode.latest), time, "restarted", summary)
+
+
+def _resolved(known: Alarm, time: datetime, resolution: Resolution, summary: str) -> Alarm:
+    closing = {"status": "resolved", "resolution": resolution, "summary": summary}
+    return known.model_copy(update=closing | {"time": time, "revision": known.revision + 1})

@@ -87,7 +87,7 @@ def cut_event_log(file: Input, options: LogOptions, config: Config, findings: Fi
     request = Request.parse(options, profile)
     if profile.interval not in (None, str(request.interval)):
         findings.note(
-            f'--every {request.interval} overrides interval = "{profile.interval}" here, but not in a worker.'
+            f'--every {request.interval} overrides interval = "{profile.interval}": a worker refuses that.'
         )
     node_file = _read_nodes(file, options, findings)
     table = _read_table(file, options.delimiter, expected_log(options), findings)

@@ -13,7 +13,7 @@ from netshift.config.limits import Limits
 from netshift.errors import SnapshotError, quoted
 from netshift.messages.reasons import judge
 from netshift.messages.scan import scan_within
-from netshift.messages.snapshot import Header
+from netshift.messages.snapshot import NO_EDGES, Header
 
 _ABSENT = Raw()
 _REGISTRY_PREFIX = 5  # a zero byte, then the schema's id
@@ -89,6 +89,8 @@ def open_envelope(payload: bytes, limits: Limits) -> Envelope:
         _add_list(lists, "edges.weight", columns.weight, optional=True)
     else:
         _add_list(lists, "edges", edges)
+        if "edges" not in lists and (header.parts or 1) == 1:
+            raise SnapshotError(NO_EDGES)
     return Envelope(header, lists)
 
 

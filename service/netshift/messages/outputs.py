@@ -6,6 +6,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from netshift.config.profile import EstimatorName, FamilyName
 
+Resolution = Literal["returned", "new_normal", "restarted"]
+
 
 class Output(BaseModel):
     """An immutable message in which every number is finite."""
@@ -117,6 +119,8 @@ class Alarm(Output):
     status: Literal["firing", "resolved"]
     revision: int = 0
     """0 when the episode opens, then counting up."""
+    resolution: Resolution | None = None
+    """How it closed: the network `returned`, its level is the `new_normal`, or the model `restarted`."""
     charts: list[str]
     """The charts that have signalled in this episode."""
     summary: str
@@ -125,6 +129,6 @@ class Alarm(Output):
     onset: AwareDatetime
     """Estimated first period of the change."""
     observed: float | None = None
-    """Total weight in the period that the causes describe."""
+    """Total weight in the period that the causes describe, which is the last firing alarm's."""
     expected: float | None = None
     groups: GroupTable | None = None

@@ -151,7 +151,7 @@ class Header(_Closed):
     time: Time
     """Start of the period. A time without an offset is in UTC."""
     interval: Period | None = None
-    """Length of the period, such as `1w`. A profile's `interval` overrides it."""
+    """Length of the period, such as `1w`. One that is not the stream's own is refused."""
     part: Count | None = None
     """Which record of a split snapshot this is, counting from 1."""
     parts: Count | None = None
@@ -170,13 +170,19 @@ class Header(_Closed):
         return self
 
 
+NO_EDGES = 'edges: is missing; for a period with no traffic, send "edges": []'
+
+
 class Snapshot(Header):
     """One network in one period."""
 
     nodes: Nodes | None = None
     """Replaces the stream's roster. Without it the last roster stands."""
     edges: Edges = []
-    """Who dealt with whom. Repeated pairs add up, and a pair that is not listed has weight 0."""
+    """Who dealt with whom. Repeated pairs add up, and a pair that is not listed has weight 0.
+
+    Only a part of a split snapshot may leave this field out.
+    """
     pairs: Pairs | None = None
     """Attributes of single pairs in this period; 0 for all other pairs."""
 
@@ -186,6 +192,12 @@ class Snapshot(Header):
         if fault := repeated_id(str(node.id) for node in nodes or []):
             raise ValueError(fault)
         return nodes
+
+    @model_validator(mode="after")
+    def _has_edges(self) -> Self:
+        if "edges" not in self.model_fields_set and (self.parts or 1) == 1:
+            raise ValueError(NO_EDGES)
+        return self
 
     def to_json(self) -> bytes:
         """The message as it goes on the wire."""

@@ -47,6 +47,7 @@ def refuse_future(frame: Frame, now: datetime, limits: Limits) -> None:
 def tick(last: Cadence | None, frame: Frame, configured: str | None) -> Tick | None:
     """None for a repeat of the latest snapshot."""
     declared = configured or frame.interval
+    _refuse_other_interval(last, frame, configured)
     if last is None:
         return Tick(Cadence(frame.time, frame.digest, declared, declared=declared is not None), 1)
     if frame.time == last.time and frame.digest == last.digest:
@@ -74,6 +75,19 @@ def tick(last: Cadence | None, frame: Frame, configured: str | None) -> Tick | N
     )
     note = f"Inferred an interval of {interval}." if declared is None and interval != known else None
     return Tick(cadence, periods, stretch, changed and declared is not None, note)
+
+
+def _refuse_other_interval(last: Cadence | None, frame: Frame, configured: str | None) -> None:
+    """Only the configuration may change a settled interval, for that costs the stream all it has learned."""
+    settled = last and (last.declared or last.snapshots >= INFERRED_FROM) and last.interval
+    wanted = configured or settled
+    if not wanted or frame.interval in (None, wanted):
+        return
+    if Interval.parse(frame.interval).seconds != Interval.parse(wanted).seconds:
+        raise SnapshotError(
+            f"interval is {frame.interval}, but this stream's periods are {wanted}: send periods of {wanted} "
+            f"(--every {wanted}), or change interval in its profile, which starts its model afresh"
+        )
 
 
 def _late(frame: Frame, last: Cadence) -> SnapshotError:

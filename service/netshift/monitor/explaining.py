@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from netshift.arrays import Flags, Floats, to_correlation
 from netshift.detection.causes import Finding, node_causes, rank, side
@@ -12,10 +13,13 @@ from netshift.detection.evidence import covariance_of
 from netshift.detection.sentence import firing_sentence
 from netshift.messages.outputs import Cause, GroupTable
 from netshift.monitor.filtering import Scene
+from netshift.monitor.preparing import Ready
 from netshift.monitor.watching import Look
 from netshift.network import attributes
+from netshift.network.design import Design, forms_groups
 from netshift.network.directions import Direction
 from netshift.network.graph import Graph
+from netshift.network.period import build_period
 
 USUAL_MEMORY = 20
 
@@ -42,8 +46,9 @@ def next_usual(usual: Floats, graph: Graph, seen: int, moved: bool) -> Floats:
     return usual + rate * (strengths(graph) - usual)
 
 
-def explain(scene: Scene, look: Look, graph: Graph, usual: Floats, times: tuple[float, ...]) -> Explanation:
+def explain(scene: Scene, look: Look, ready: Ready, times: tuple[float, ...]) -> Explanation:
     """`times` are those of the recent periods, this one last."""
+    graph, usual = ready.graph, ready.core.usual
     derived, (_, ahead, estimate, residuals, _) = scene.derived, look.compared
     correlation = to_correlation(covariance_of(ahead, estimate, residuals, derived.directions.matrix))
     watches = list(derived.profile.watch)
@@ -53,24 +58,38 @@ def explain(scene: Scene, look: Look, graph: Graph, usual: Floats, times: tuple[
     findings, since = rank(look.recent, correlation, signalling)
 
     subjects: list[Direction | str] = ["", *watches, *derived.directions.labels]
+    lead = subjects[findings[0].error]
+    scene = _grouped_for(lead, scene, ready)
     tally = _tally(scene, ahead.beta, findings)
     causes = [
         _cause(scene, look, subjects[found.error], found, tally, at) for at, found in enumerate(findings)
     ]
     totals = float(residuals.observed), float(residuals.expected)
-    lead = subjects[findings[0].error]
     causes += _nodes(scene, graph, usual, lead, float(np.sign(findings[0].evidence)), totals[1])
 
     onset = datetime.fromtimestamp(0, UTC) + timedelta(seconds=times[-since])
     summary = firing_sentence(
         lead, causes, totals, scene.setup.family, scene.setup.directed, onset if since > 1 else None
     )
-    grouping = derived.design.grouping
+    grouping = scene.derived.design.grouping
     observed, expected = tally.by_group.tolist()
     groups = GroupTable(
         attribute=grouping.attribute, labels=grouping.labels, observed=observed, expected=expected
     )
     return Explanation(summary, causes, onset, *totals, groups)
+
+
+def _grouped_for(lead: Direction | str, scene: Scene, ready: Ready) -> Scene:
+    """The scene with its nodes grouped by the first cause's attribute, where that forms groups."""
+    derived, graph, term = scene.derived, ready.graph, None if isinstance(lead, str) else lead.term
+    wanted = [coding for coding in derived.design.codings if coding.term == term and forms_groups(coding)]
+    if not wanted or wanted[0].term.attributes[0] == derived.design.grouping.attribute:
+        return scene
+    design = Design(graph.roster, derived.design.codings, derived.profile, derived.design.limits, wanted)
+    period = build_period(design, graph, scene.likelihood.family.listed_only)
+    return scene._replace(
+        derived=derived._replace(design=design), likelihood=replace(scene.likelihood, period=period)
+    )
 
 
 def _tally(scene: Scene, beta: Floats, findings: list[Finding]) -> Tally:

@@ -99,12 +99,16 @@ def _advance(stream: Stream, frame: Frame, used: tuple[bytes, ...], config: Conf
     step = advance(stream.state, frame, config.profile_for(frame.stream), config.limits, now)
     if step.result is None:
         return Intake(stream, "repeat")
+    result = step.result
+    if stream.state is None and config.overlooks(frame.stream):
+        note = f"No profile in the configuration matches {quoted(frame.stream)}, so the defaults apply."
+        result = result.model_copy(update={"notes": [note, *result.notes]})
     stream = Stream(step.state, stream.pending, used)
     refusals: tuple[Refused, ...] = ()
     if overtaken := [part for part in stream.pending if part.time <= frame.time]:
         dropped = give_up(stream, overtaken, f"a whole snapshot of {write_time(frame.time)} was accepted")
         stream, refusals = dropped.stream, dropped.refusals
-    return Intake(stream, "accepted", step.result, step.alarms, refusals)
+    return Intake(stream, "accepted", result, step.alarms, refusals)
 
 
 def _receive_part(stream: Stream, frame: Frame, payload: bytes, config: Config, now: datetime) -> Intake:

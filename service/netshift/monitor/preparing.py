@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from netshift.arrays import largest
 from netshift.config.limits import Limits
 from netshift.config.profile import FamilyName, Profile
 from netshift.config.terms import Term
@@ -59,12 +60,16 @@ def prepare(
     refuse_negative(frame, family)
     if family == "bernoulli":
         source, target, weight = graph.edges
+        if profile.family is None and largest(weight) > 1:
+            notes.append(
+                'Weights above 1 count as 1, as in the periods learned from. See family = "poisson".'
+            )
         graph = Graph(graph.roster, Pairs(source, target, np.ones(len(weight))), *graph[2:])
 
     wanted = profile.reference_periods
     if state is None or (state.setup.blank and len(graph.edges.value)):
         return _begin(frame, graph, family, profile, limits, tick, wanted, notes)
-    if learning and (family != state.setup.family or _first_terms(state, frame, graph, profile, limits)):
+    if learning and (family != state.setup.family or _first_terms(state, graph, profile, limits)):
         left = max((state.core.notebook.due or 0) - state.core.track.seen, min(wanted, SHORTEST_REFERENCE))
         return _begin(frame, graph, family, profile, limits, tick, left, notes)
     return _resume(state, frame, graph, profile, limits, tick, notes)
@@ -90,19 +95,15 @@ def _under_profile(state: StreamState, profile: Profile, notes: list[str]) -> St
     return StreamState(state.roster, setup, core)
 
 
-def _first_terms(state: StreamState, frame: Frame, graph: Graph, profile: Profile, limits: Limits) -> bool:
+def _first_terms(state: StreamState, graph: Graph, profile: Profile, limits: Limits) -> bool:
     """Whether this snapshot brings the first attributes that terms can be chosen from."""
     unmodelled = profile.terms is None and not state.setup.codings
-    return (
-        unmodelled
-        and graph.roster is not state.roster
-        and bool(_choose_terms(frame, graph, profile, limits)[0])
-    )
+    return unmodelled and graph.roster is not state.roster and bool(_choose_terms(graph, profile, limits)[0])
 
 
-def _choose_terms(frame: Frame, graph: Graph, profile: Profile, limits: Limits) -> tuple[list[Term], str]:
+def _choose_terms(graph: Graph, profile: Profile, limits: Limits) -> tuple[list[Term], str]:
     return choose_terms(
-        graph.roster, profile.directed, limits.max_coefficients, graph.pair_attributes, frame.covariates
+        graph.roster, profile.directed, limits.max_coefficients, graph.pair_attributes, graph.covariates
     )
 
 
@@ -119,14 +120,14 @@ def _begin(
     if profile.family is None:
         notes.append(f"Chose the {family} family: {REASONS[family]}.")
     if profile.terms is None:
-        terms, said = _choose_terms(frame, graph, profile, limits)
+        terms, said = _choose_terms(graph, profile, limits)
         notes.append(said)
     else:
         terms = [Term.parse(text) for text in profile.terms]
     codings = [code_term(term, graph.roster) for term in terms]
     design = Design(graph.roster, codings, profile, limits)
     _note_gaps(graph, codings, profile, notes)
-    period = build_period(design, graph, frame.covariates, FAMILIES[family].listed_only)
+    period = build_period(design, graph, FAMILIES[family].listed_only)
     setup, track = begin(profile, family, design, graph, period)
 
     core = Core(frame.stream, tick.cadence, track, Notebook(learn or None), np.zeros((2, len(graph.roster))))
@@ -147,12 +148,12 @@ def _resume(
     if tick.stretch != 1.0 and (reference := core.notebook.reference) is not None:
         core = replace(core, notebook=replace(core.notebook, reference=reference.stretched(tick.stretch)))
     if derived is not None and graph.roster is state.roster:
-        period = build_period(derived.design, graph, frame.covariates, family.listed_only)
+        period = build_period(derived.design, graph, family.listed_only)
         return Ready(setup, core, derived, graph, period, False)
 
     codings = tuple(extend_coding(coding, graph.roster) for coding in setup.codings)
     design = Design(graph.roster, codings, profile, limits)
-    period = build_period(design, graph, frame.covariates, family.listed_only)
+    period = build_period(design, graph, family.listed_only)
     if graph.roster.table != state.roster.table:
         _note_gaps(graph, codings, profile, notes)
         revealed = (

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from netshift.arrays import largest
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
-from netshift.detection.episodes import Episode, resolved, signalled, stayed_quiet
+from netshift.detection.episodes import Episode, restarted, signalled, stayed_quiet
 from netshift.errors import SnapshotError
 from netshift.messages.frame import Frame
 from netshift.messages.outputs import Alarm, Result
@@ -84,9 +84,7 @@ def _advance(
     ready = prepare(state, frame, profile, limits, ticked, restart is not None, notes)
     alarms = []
     if ready.fresh and state is not None and state.core.episode is not None:
-        alarms.append(
-            resolved(state.core.episode, frame.time, "The episode is closed because the model starts afresh.")
-        )
+        alarms.append(restarted(state.core.episode, frame.time))
 
     periods = 1 if ready.fresh else ticked.periods
     scene = set_scene(ready.setup, ready.derived, ready.core.track, ticked.cadence.period, ready.period)
@@ -148,11 +146,12 @@ def _monitor(ready: Ready, scene: Scene, belief: Belief, frame: Frame) -> Outcom
     episode: Episode | None = core.episode
     alarm = None
     if fields["alarm"]:
-        why = explain(scene, look, ready.graph, core.usual, (*before.recent_times, seconds))
+        why = explain(scene, look, ready, (*before.recent_times, seconds))
         names = [chart["name"] for chart in fields["charts"] if chart["signal"]]
         episode, alarm = signalled(episode, frame.stream, frame.time, names, why)
-    if episode is not None and moved:
-        episode = replace(episode, moved=True)
+    undone = before.former_level is not None and charting.former_level is None
+    if episode is not None and (moved or undone):
+        episode = replace(episode, moved=moved)
     if episode is not None and not fields["alarm"]:
         episode, alarm = stayed_quiet(episode, frame.time, profile.detection.resolve_after)
 

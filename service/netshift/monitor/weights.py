@@ -12,7 +12,8 @@ _GENERALITY: list[FamilyName] = ["bernoulli", "poisson", "gamma", "gaussian"]
 REASONS: dict[FamilyName, str] = {
     "bernoulli": "no pair has had a weight above 1",
     "poisson": "the weights are counts",
-    "gamma": "the weights are positive amounts (a pair that is not listed is unobserved)",
+    "gamma": "the weights are positive amounts. It watches their size, not their number or an outage; "
+    'to watch their total, set family = "poisson"',
     "gaussian": "the weights are amounts of either sign",
 }
 

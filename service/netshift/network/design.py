@@ -45,9 +45,9 @@ class Design:
         codings: Sequence[Coding],
         profile: Profile,
         limits: Limits,
-        grouped: bool = True,
+        group_by: Sequence[Coding] | None = None,
     ) -> None:
-        self.codings = tuple(codings)
+        self.codings, self.limits = tuple(codings), limits
         self.directed = profile.directed
         widths = [coding.width(self.directed) for coding in codings]
         self.size = 1 + sum(widths)
@@ -57,7 +57,7 @@ class Design:
         self.covariates = self._columns_of("covariate")
         self.pair_attributes = self._columns_of("edge")
 
-        self.grouping, groups = _group_nodes(roster, codings if grouped else ())
+        self.grouping, groups = _group_nodes(roster, codings if group_by is None else group_by)
         ends = [
             attributes.matching(roster, end)
             for watch in profile.watch.values()
@@ -157,11 +157,13 @@ def _distinct_columns(matrix: Floats) -> tuple[Floats, Ints]:
     return np.ascontiguousarray(ordered[:, first]), inverse
 
 
+def forms_groups(coding: Coding) -> bool:
+    return coding.levels is not None or coding.term.kind in ("same", "any")
+
+
 def _group_nodes(roster: Roster, codings: Sequence[Coding]) -> tuple[Grouping, Floats]:
     """Groups by the first categorical term's attribute, else the first flag's. Rare ones are merged."""
-    usable = [
-        coding for coding in codings if coding.levels is not None or coding.term.kind in ("same", "any")
-    ]
+    usable = list(filter(forms_groups, codings))
     if not usable or len(roster) == 0:
         return Grouping(None, ["all nodes"]), np.zeros(len(roster))
     coding = min(usable, key=lambda coding: coding.term.kind == "any")

@@ -1,5 +1,6 @@
 """A snapshot's edges, resolved against the roster: each pair once, with no self-loops."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Graph(NamedTuple):
     self_loops: int
     ignored: int
     added_nodes: int
+    covariates: Mapping[str, float]
 
 
 def build_graph(frame: Frame, roster: Roster, profile: Profile, limits: Limits) -> Graph:
@@ -49,7 +51,7 @@ def build_graph(frame: Frame, roster: Roster, profile: Profile, limits: Limits) 
         for name in wanted[: limits.max_coefficients]:
             attributes[name] = add_up(first, second, sent.attributes[name], len(roster), profile.directed)
     edges = add_up(source, target, frame.weight, len(roster), profile.directed)
-    return Graph(roster, edges, attributes, loops, ignored, len(roster) - size)
+    return Graph(roster, edges, attributes, loops, ignored, len(roster) - size, frame.covariates)
 
 
 def _resolve(

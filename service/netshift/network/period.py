@@ -10,9 +10,9 @@ from netshift.network.design import BLOCK_ENTRIES, Design, Table
 from netshift.network.graph import Graph, Pairs
 
 
-def build_period(design: Design, graph: Graph, covariates: Mapping[str, float], listed_only: bool) -> Period:
+def build_period(design: Design, graph: Graph, listed_only: bool) -> Period:
     """With `listed_only`, a pair that is not an edge is unobserved instead of zero."""
-    edges = graph.edges
+    edges, covariates = graph.edges, graph.covariates
     special = None
     if any(name in graph.pair_attributes for name in design.pair_attributes):
         edges, special = _split_off_special(design, graph, listed_only)

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, tzinfo
 
 from rich.text import Text
 
+from netshift.detection.sentence import moment
 from netshift.messages.outputs import Alarm, Cause, Result
 
 _CAUSES_SHOWN = 5
@@ -42,11 +43,11 @@ def _cause(cause: Cause) -> str:
     return f"{name}: {cause.direction} {abs(cause.size):.1f} sd{_against(cause.observed, cause.expected)}"
 
 
-def render_result(result: Result, zone: tzinfo = UTC) -> Text:
+def render_result(result: Result) -> Text:
     """One line, and one more for each note."""
     signals = ", ".join(chart.name for chart in result.charts if chart.signal)
     text = Text.assemble(
-        (format_time(result.time, zone), "dim"),
+        (moment(result.time), "dim"),
         "  ",
         (printable(result.stream), "bold"),
         "  ",
@@ -65,16 +66,16 @@ def render_causes(alarm: Alarm) -> list[Text]:
     return [Text(printable(_cause(cause)), "dim") for cause in alarm.causes[:_CAUSES_SHOWN]]
 
 
-def render_alarm(alarm: Alarm, zone: tzinfo = UTC) -> Text:
+def render_alarm(alarm: Alarm) -> Text:
     """A heading, the alarm's sentence and, while it fires, its strongest causes."""
     firing = alarm.status == "firing"
     heading = Text.assemble(
-        (format_time(alarm.time, zone), "dim"),
+        (moment(alarm.time), "dim"),
         "  ",
         (printable(alarm.stream), "bold"),
         "  ",
         (alarm.status.upper(), "bold red" if firing else "green"),
-        printable(f"  {', '.join(alarm.charts)}; onset {format_time(alarm.onset, zone)}"),
+        printable(f"  {', '.join(alarm.charts)}; onset {moment(alarm.onset)}; id {alarm.id}"),
     )
     return Text("\n    ").join(
         [heading, Text(printable(alarm.summary)), *(render_causes(alarm) if firing else [])]

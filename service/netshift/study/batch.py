@@ -53,7 +53,7 @@ class Batch:
         )
         self.profile = Profile(estimator=estimator)
         codings = [Coding(Term.parse(term)) for term in paper.TERMS]
-        design = Design(Roster(table), codings, self.profile, Limits(), grouped=False)
+        design = Design(Roster(table), codings, self.profile, Limits(), group_by=())
         assert design.table is not None
         self.cells, self.family = design.table.cells, FAMILIES[family]
         self.width = column_widths(Period((), self.cells.rows))
