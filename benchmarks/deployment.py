@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
@@ -30,14 +31,14 @@ def kafka() -> Iterator[LocalKafka]:
         yield broker
 
 
-def deployment(broker: LocalKafka, name: str) -> closing[Rig]:
+def deployment(broker: LocalKafka, name: str, profile: str = PROFILE) -> closing[Rig]:
     rig = Rig(broker.bootstrap_servers, name, Path(mkdtemp(dir=broker.directory)), partitions=4)
-    rig.configure(profile=PROFILE, client={})
+    rig.configure(profile=profile, client={})
     return closing(rig.create_topics())
 
 
-def records(streams: int, periods: int) -> Iterator[tuple[str, bytes]]:
-    for snapshot in simulated_snapshots("NAME", periods=periods):
+def records(streams: int, periods: int, first: int = 0) -> Iterator[tuple[str, bytes]]:
+    for snapshot in islice(simulated_snapshots("NAME", periods=periods), first, None):
         payload = json.dumps(snapshot).encode()
         for stream in range(streams):
             yield f"s{stream}", payload.replace(b"NAME", b"s%d" % stream, 1)

@@ -47,6 +47,21 @@ def test_a_newer_format_and_sections_of_different_states_are_refused(monkeypatch
         codec.load_state(sections[0])
 
 
+def test_the_changed_sections_add_up_to_the_whole_state_and_spare_full_pages():
+    monitor, stored, before, most_pages = Monitor({"learn": 120}), {}, None, 0
+    for sent in Students(size=8).stream(242):
+        monitor.update(sent)
+        changes, before = codec.dump_state(state_of(monitor), before), state_of(monitor)
+        stored = {name: data for name, data in (stored | changes).items() if data is not None}
+        assert stored == codec.dump_state(before)
+        assert sum(name.startswith("reference") and data is not None for name, data in changes.items()) <= 1
+        most_pages = max(most_pages, len(stored) - 3)
+    assert (most_pages, len(stored) - 3) == (8, 1)
+    del stored["reference/0"]
+    with pytest.raises(StateError, match="do not fit"):
+        codec.load_state(stored)
+
+
 def test_state_stops_growing():
     monitor, sizes = Monitor({"learn": 10, "detection": {"false_alarm_every": 1e6}}), []
     for sent in Students(size=8).stream(640):

@@ -59,6 +59,7 @@ class Command:
             target=_run, args=([*map(str, arguments)], str(stem), patches), daemon=True
         )
         self._process.start()
+        self.pid = self._process.pid
 
     @property
     def alive(self):
@@ -66,7 +67,7 @@ class Command:
 
     def signal(self, number):
         if self.alive:
-            os.kill(self._process.pid, number)
+            os.kill(self.pid, number)
 
     def wait(self, seconds=PATIENCE_SECONDS):
         self._process.join(seconds)
