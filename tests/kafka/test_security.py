@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives import serialization
 
 from netshift.config.kafka import KafkaConfig
 from netshift.kafka.clients import Clients
+from netshift.kafka.routing import home_partition, librdkafka_partition
 from netshift.kafka.topics import ensure_topics
 from tests.kafka.broker import free_port
 from tests.kafka.commands import NETSHIFT, background, records, snapshot, wait_for
@@ -136,6 +137,47 @@ def test_the_least_acls_suffice_and_no_output_holds_a_secret(command, owner, gra
     assert "sasl.password" in shown[1], "librdkafka's dump of its settings should be among what is searched"
     everything = "".join([*shown, tailed.out, tailed.err, resent.out, resent.err])
     assert not [user for user, password in PASSWORDS.items() if password in everything]
+
+
+def test_the_least_acls_suffice_for_state_operations_and_none_may_forward(
+    command, owner, grant, config_of, tmp_path
+):
+    ensure_topics(owner)
+    grant_least(grant)
+    stray = next(
+        name
+        for name in "abcdefgh"
+        if home_partition(name.encode(), 2) != librdkafka_partition(name.encode(), 2)
+    )
+    producer = owner.producer()
+    producer.produce(owner.config.topic("snapshots"), snapshot(), "mail")
+    producer.produce(
+        owner.config.topic("snapshots"), snapshot(stray), stray, librdkafka_partition(stray.encode(), 2)
+    )
+    producer.flush(60)
+    serve = [*NETSHIFT, "serve", "--config", config_of("worker"), "--http", "127.0.0.1:0"]
+    with background(serve, tmp_path / "log") as worker:
+        wait_for(lambda: records(owner, "results") and records(owner, "dead-letters"), "both records")
+        worker.terminate()
+        assert worker.wait(60) == 0
+    assert b"partitioner=murmur2_random" in dict(records(owner, "dead-letters")[0].headers())["reason"]
+
+    def streams(*arguments):
+        ended = command("streams", *arguments, "--config", config_of("watcher"))
+        assert ended.status == 0, ended.err
+        return ended.out
+
+    grant("watcher", "read", "topic", ".state")
+    grant("watcher", "describe", "group", "")
+    assert '"mail"' in streams("list")
+    streams("export", "--output", tmp_path / "backup")
+    grant("watcher", "write", "topic", ".state", ".snapshots")
+    grant("watcher", "write", "transactional_id", "-", pattern="prefixed")
+    streams("reset", "mail")
+    assert streams("list") == ""
+    streams("import", tmp_path / "backup")
+    assert '"mail"' in streams("list")
+    streams("repartition")
 
 
 def test_a_password_from_the_environment_arrives_unchanged(command, owner, grant, config_of, monkeypatch):

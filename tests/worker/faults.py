@@ -18,8 +18,9 @@ STREAMS = [*(f"known-{number}" for number in range(92)), *(f"learning-{number}" 
 LEARNING_PROFILE = '[streams."learning-*"]\nfamily = "bernoulli"\nterms = ["same(team)"]\nlearn = 10\n'
 SESSION_SECONDS = 1.5
 SNAPSHOTS_A_SECOND = 100
-# The log rolls every second, and each closed segment is cleaned at once.
-COMPACTING = {"segment.ms": "1000", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "20000"}
+# The log rolls every second, and each closed segment is cleaned at once. Transaction markers must outlast a
+# broker's absence: a replica that misses one keeps that transaction open for good.
+COMPACTING = {"segment.ms": "1000", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "300000"}
 # Cleans, expires and forgets within seconds what a default broker does within days.
 HASTY = {
     "log.cleaner.backoff.ms": 200,

@@ -3,13 +3,15 @@
 import os
 import signal
 import time
+from itertools import count
 from pathlib import Path
 
 from confluent_kafka import OFFSET_INVALID, TopicPartition
 
-from netshift.kafka import processor, restore
+from netshift.kafka import processor, reporter, restore, watchdog
 from netshift.kafka.assignment import Assignment
 from netshift.kafka.clients import Clients
+from netshift.observe import health
 
 MOMENTS = (
     "before writing",
@@ -100,6 +102,23 @@ def without_restore_wait():
             return [TopicPartition(place.topic, place.partition, OFFSET_INVALID) for place in places]
 
     Clients.reader = lambda clients, committed=True, extra={}: Impatient(make(clients, True, extra))
+
+
+def blocks_once(method):
+    """The client's first such call never returns, as has been seen after a broker restart."""
+    calls = count()
+
+    def call(client, *arguments):
+        if next(calls) == 0:
+            time.sleep(3600)
+        return getattr(client.inner, method)(*arguments)
+
+    _wrap("producer", type("Blocking", (_Wrapper,), {method: call}))
+
+
+def impatient_watchdog():
+    reporter.Health = lambda longest_wait: health.Health()
+    health.STUCK_SECONDS, watchdog.GRACE_TICKS = 3, 2
 
 
 def slow_while(gate):

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from contextlib import closing
 from functools import partial
 
 import pytest
@@ -89,6 +90,24 @@ def test_state_committed_behind_an_open_transaction_is_not_missed(rig, names):
     hanging.commit_transaction(60)
     rig.assert_equal_to_replay()
     assert "not netshift's" in second.logs("restore")[0]["reason"]
+
+
+def test_group_offsets_that_stay_pending_do_not_hold_up_a_restore(rig, names):
+    work_off(rig, days(names, 0, 3))
+    hanging = Producer(
+        rig.client | {"transactional.id": f"{rig.prefix}-x", "transaction.timeout.ms": 120_000}
+    )
+    hanging.init_transactions(60)
+    hanging.begin_transaction()
+    with closing(Consumer(rig.client | {"group.id": rig.prefix})) as outsider:
+        places = [TopicPartition(rig.topic("snapshots"), number, 0) for number in range(3)]
+        hanging.send_offsets_to_transaction(places, outsider.consumer_group_metadata(), 60)
+    worker = rig.start().wait_ready()
+    assert "pending" in worker.logs("restore")[0]["reason"]
+    rig.send(days(names, 3, 5))
+    rig.assert_equal_to_replay()
+    assert worker.metric("records_total") == 6
+    hanging.abort_transaction(60)
 
 
 def test_an_emptied_state_topic_is_reported_and_streams_begin_again(rig, names):

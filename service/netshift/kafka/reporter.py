@@ -18,10 +18,10 @@ log = structlog.get_logger()
 class Reporter:
     """Everything that can be seen of a worker from outside. It outlives a rejoin."""
 
-    def __init__(self, topic: str, max_series: int) -> None:
+    def __init__(self, topic: str, max_series: int, longest_wait: float = 0) -> None:
         self._topic = topic
         self.metrics = Metrics(max_series, CODES)
-        self.health = Health()
+        self.health = Health(longest_wait=longest_wait)
         self.board = Board()
         self._shown: dict[int, set[str]] = {}
 

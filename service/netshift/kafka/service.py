@@ -26,7 +26,7 @@ def run_service(
 ) -> None:
     """Serve until `stop` is set. Once started, it outlasts any outage; other faults raise NetshiftError."""
     kafka = config.kafka
-    reporter = Reporter(kafka.topic("snapshots"), config.limits.max_metric_series)
+    reporter = Reporter(kafka.topic("snapshots"), config.limits.max_metric_series, 2 * kafka.timeout_seconds)
     with serving(config.http, reporter.metrics, reporter.health, reporter.board) as url, ExitStack() as stack:
         clients = Clients(kafka)
         topics = ensure_topics(clients)

@@ -11,7 +11,8 @@ import structlog
 
 from netshift.observe.health import Health
 
-STUCK_SECONDS = 60
+# Counted in ticks of a second, so that a process which was only suspended has time to go on.
+GRACE_TICKS = 15
 
 
 @contextmanager
@@ -20,11 +21,10 @@ def watching(health: Health) -> Iterator[None]:
     done, watched = threading.Event(), threading.get_ident()
 
     def watch() -> None:
-        # Counted in ticks, so that time spent suspended does not count.
-        beats, ticks = health.beats, 0
+        ticks = 0
         while not done.wait(1):
-            beats, ticks = health.beats, ticks + 1 if health.beats == beats else 0
-            if ticks >= STUCK_SECONDS:
+            ticks = ticks + 1 if health.why_not_alive() else 0
+            if ticks >= GRACE_TICKS:
                 stack = "".join(traceback.format_stack(sys._current_frames()[watched]))
                 structlog.get_logger().error(
                     "stuck", reason="the loop has stopped, so the worker exits", stack=stack

@@ -3,21 +3,20 @@
 import time
 from collections.abc import Callable
 
-# The loop comes round several times a second, even in an outage or beside a slow snapshot.
-_STUCK_SECONDS = 120
+# The loop comes round several times a second, even beside a slow snapshot.
+STUCK_SECONDS = 60
 
 
 class Health:
     """Written by the worker's threads, read by the HTTP server's."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
-        self.beats = 0
+    def __init__(self, clock: Callable[[], float] = time.monotonic, longest_wait: float = 0) -> None:
+        """`longest_wait` is for how long the loop may rightly wait on the broker."""
+        self._clock, self._patience = clock, STUCK_SECONDS + longest_wait
         self._last_beat = clock()
         self._obstacles = {"group": "starting"}
 
     def beat(self) -> None:
-        self.beats += 1
         self._last_beat = self._clock()
 
     def report(self, subject: str, obstacle: str | None) -> bool:
@@ -31,7 +30,7 @@ class Health:
 
     def why_not_alive(self) -> list[str]:
         silent = self._clock() - self._last_beat
-        return [f"the worker's loop has not run for {silent:.0f} s"] if silent > _STUCK_SECONDS else []
+        return [f"the worker's loop has not run for {silent:.0f} s"] if silent > self._patience else []
 
     def why_not_ready(self) -> list[str]:
         return [*self.why_not_alive(), *self._obstacles.copy().values()]
