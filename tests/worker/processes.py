@@ -24,7 +24,7 @@ def wait_until(condition, what, seconds=PATIENCE_SECONDS):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(0.03)
+        time.sleep(min(0.03 + (time.monotonic() + seconds - deadline) / 20, 1))  # long waits ask less often
     return value
 
 
