@@ -12,7 +12,7 @@ from netshift.model.reference import Reference
 from netshift.model.rerun import Rerun, rerun
 from netshift.model.robust import median_where, trust, variance_about_zero
 from netshift.model.season import Season, learn_season
-from netshift.model.series import Series, learn_series, sampling_share
+from netshift.model.series import Parameters, Series, learn_together, sampling_share
 
 # The most that one period counts in comparing two models: shocks would favour whichever is vaguer.
 MOST_SAY = 4.0
@@ -37,31 +37,68 @@ class Learned(NamedTuple):
     past: Rerun
 
 
+class _View(NamedTuple):
+    """The reference as a series for each coefficient, with the intercept taken at the row `centre`."""
+
+    centre: Floats
+    series: Series  # less `middle`
+    middle: Floats
+    trend: Floats
+    seen: Flags  # (p,): whether any period says something of the coefficient
+    season: Season | None
+    sampling: float
+
+
 def learn(reference: Reference, task: Task) -> Learned:
     """Coefficients are taken to move independently, either as they stand or about the overall level.
 
     The paper's model is the first. Real traffic often rises and falls as a whole, which is the second.
     With nothing given, the one that predicts the reference better wins.
     """
-    plain = _learn_about(np.zeros(len(task.unit)), reference, task)
-    if not (task.adapts and task.given.nothing and (~task.covariates[1:]).any()):
-        return plain
-    typical = np.median(reference.centre, axis=0) * ~task.covariates
-    typical[0] = 0.0
-    centred = _learn_about(typical, reference, task)
-    lead = np.clip(plain.past.deviance - centred.past.deviance, -MOST_SAY, MOST_SAY)
-    return centred if lead[1:].sum() > 0 else plain
+    centres = [np.zeros(len(task.unit))]
+    if task.adapts and task.given.nothing and (~task.covariates[1:]).any():
+        centres.append(np.median(reference.centre, axis=0) * ~task.covariates)
+        centres[1][0] = 0.0
+    views, given = [_view_about(centre, reference, task) for centre in centres], task.given
+    fits = learn_together(
+        [view.series for view in views],
+        task.unit,
+        None if given.transition is None else diagonal(given.transition),
+        None if given.noise is None else diagonal(given.noise),
+        extras=task.adapts and given.noise is None,
+    )
+    plain, *others = (_learned(view, *fit, reference, task) for view, fit in zip(views, fits, strict=True))
+    for centred in others:
+        lead = np.clip(plain.past.deviance - centred.past.deviance, -MOST_SAY, MOST_SAY)
+        if lead[1:].sum() > 0:
+            return centred
+    return plain
 
 
-def _learn_about(centre: Floats, reference: Reference, task: Task) -> Learned:
-    basis, inverse = np.eye(len(centre)), np.eye(len(centre))
-    basis[0] -= centre
-    inverse[0] += centre
+def _view_about(centre: Floats, reference: Reference, task: Task) -> _View:
     values, variance = _series_about(centre, reference, task)
     values, season = _without_regular_parts(values, variance, reference, task)
-
     sampling = max(task.least_sampling, sampling_share(values, variance, task.unit))
-    dynamics, start = _learn_dynamics(values, variance * sampling, reference.period, task)
+    given, variance = task.given, variance * sampling
+    seen = variance < task.prior.variance
+    middle = median_where(values, seen, np.median(values, axis=0)) * (given.offset is None)
+    values, gaps = values - middle, np.diff(reference.period, prepend=reference.period[0] - 1)
+
+    own = None if given.transition is None else diagonal(given.transition)
+    trend = given.offset if given.offset is not None else _trend(values, gaps, seen, own)
+    inputs = np.zeros_like(values) + trend
+    if given.transition is not None:
+        inputs[1:] += values[:-1] @ (given.transition - np.diag(diagonal(given.transition))).T
+    series = Series(values, variance, gaps, inputs, free_mean=given.offset is None)
+    return _View(centre, series, middle, trend, seen.any(0), season, sampling)
+
+
+def _learned(view: _View, found: Parameters, level: Floats, reference: Reference, task: Task) -> Learned:
+    """A view's fit, taken back to the coefficients as they stand."""
+    basis, inverse = np.eye(len(level)), np.eye(len(level))
+    basis[0] -= view.centre
+    inverse[0] += view.centre
+    dynamics, start = _dynamics(view, found, level, task)
     both, back = stacked(basis, basis), stacked(inverse, inverse)
     dynamics = Dynamics(
         both @ dynamics.transition @ back,
@@ -70,9 +107,9 @@ def _learn_about(centre: Floats, reference: Reference, task: Task) -> Learned:
         basis @ dynamics.transient @ basis.T,
     )
     start = Belief(both @ start.mean, both @ start.covariance @ both.T)
-    if season is not None:
+    if (season := view.season) is not None:
         season = Season(season.effects @ basis.T, season.variance, season.drift, basis)
-    return Learned(dynamics, season, sampling, rerun(reference, start, dynamics, season, sampling))
+    return Learned(dynamics, season, view.sampling, rerun(reference, start, dynamics, season, view.sampling))
 
 
 def _series_about(centre: Floats, reference: Reference, task: Task) -> tuple[Floats, Floats]:
@@ -124,37 +161,20 @@ def _regression(level: Floats, covariates: Floats) -> Floats:
     return explained
 
 
-def _learn_dynamics(values: Floats, variance: Floats, period: Floats, task: Task) -> tuple[Dynamics, Belief]:
+def _dynamics(view: _View, found: Parameters, level: Floats, task: Task) -> tuple[Dynamics, Belief]:
     """The dynamics, and the belief from which to run through the reference."""
     given, size = task.given, len(task.unit)
-    seen = variance < task.prior.variance
-    middle = median_where(values, seen, np.median(values, axis=0)) * (given.offset is None)
-    values, gaps = values - middle, np.diff(period, prepend=period[0] - 1)
-
-    own = None if given.transition is None else diagonal(given.transition)
-    trend = given.offset if given.offset is not None else _trend(values, gaps, seen, own)
-    inputs = np.zeros_like(values) + trend
-    if given.transition is not None:
-        inputs[1:] += values[:-1] @ (given.transition - np.diag(diagonal(given.transition))).T
-    found, level = learn_series(
-        Series(values, variance, gaps, inputs, free_mean=given.offset is None),
-        task.unit,
-        own,
-        None if given.noise is None else diagonal(given.noise),
-        extras=task.adapts and given.noise is None,
-    )
-
     # A covariate's effect is a constant that the filter pins down over many periods.
     moves = ~task.covariates
     transition = np.diag(found.transition * moves) if given.transition is None else given.transition
     noise = np.diag(found.noise * moves) if given.noise is None else given.noise
-    mean = middle + level * (given.offset is None)
-    offset = trend + (mean - transition @ mean)
+    mean = view.middle + level * (given.offset is None)
+    offset = view.trend + (mean - transition @ mean)
     dynamics = Dynamics.of(
         transition, offset, noise, np.diag(found.drift * moves), np.diag(found.transient * moves)
     )
 
-    free = (given.offset is None) & (task.adapts | ~seen.any(0))
+    free = (given.offset is None) & (task.adapts | ~view.seen)
     settled = diagonal(noise) / np.maximum(1 - np.square(diagonal(transition)), 0.01)
     spread = np.concatenate([settled + task.prior.variance * ~free, task.prior.variance * free])
     return dynamics, Belief(np.concatenate([mean, np.zeros(size)]), np.diag(spread))

@@ -6,6 +6,7 @@ The sampling variance v_t is known, which tells it apart from state noise. The l
 filter, and the result is the posterior mean under weak priors, which is what shrinks a short reference.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -35,6 +36,27 @@ class Parameters(NamedTuple):
     noise: Floats
     transient: Floats
     drift: Floats
+
+
+def learn_together(
+    alike: Sequence[Series], unit: Floats, transition: Floats | None, noise: Floats | None, extras: bool
+) -> list[tuple[Parameters, Floats]]:
+    """`learn_series` for several versions of one series, in one pass that takes equal columns once."""
+    first, size = alike[0], len(unit)
+    stacks = np.array([(each.values, each.variance, each.inputs) for each in alike])
+    new = (stacks != stacks[0]).any((1, 2))
+    new[0] = True
+    version, column = new.nonzero()
+    values, variance, inputs = np.ascontiguousarray(stacks[version, :, :, column].transpose(1, 2, 0))
+    found, level = learn_series(
+        Series(values, variance, first.gaps, inputs, first.free_mean),
+        unit[column],
+        None if transition is None else transition[column],
+        None if noise is None else noise[column],
+        extras,
+    )
+    places = np.where(new, new.cumsum().reshape(new.shape) - 1, np.arange(size))
+    return [(Parameters(*(each[at] for each in found)), level[at]) for at in places]
 
 
 def learn_series(
