@@ -193,6 +193,8 @@ class Suite:
         gate.unlink()
 
     def restart_broker(self, end=LocalKafka.stop):
+        for worker in self.workers:  # one that gets no answer at its start gives up, by design
+            worker.wait_for_log("started")
         self.cluster.await_replicas()
         node = self.rng.choice(self.cluster.nodes)
         end(node)

@@ -54,7 +54,8 @@ class Command:
 
     def __init__(self, arguments, stem, patches=()):
         self.out, self.err = Path(f"{stem}.out"), Path(f"{stem}.err")
-        self.err.touch()
+        for path in (self.out, self.err):  # the process may be killed before it opens them
+            path.touch()
         self._process = _FORKS.Process(
             target=_run, args=([*map(str, arguments)], str(stem), patches), daemon=True
         )
