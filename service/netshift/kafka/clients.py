@@ -16,6 +16,7 @@ from netshift.config.kafka import KafkaConfig
 from netshift.errors import ConfigError, NetshiftError
 
 Client = TypeVar("Client")
+Answer = TypeVar("Answer")
 Settings = Mapping[str, Any]
 
 _NONE: Settings = {}
@@ -167,6 +168,20 @@ class _RedactedLog:
         # All clients share [kafka.client], so each is bound to see properties meant for another kind.
         if not line.startswith("CONFWARN"):
             _log.log(level, "%s", self._redact(line))
+
+
+def serve_callbacks(call: Callable[[float], Answer], seconds: float) -> Answer:
+    """A producer's call that may run callbacks, with a fatal error raised as the KafkaException that it is.
+
+    The client goes on to run delivery callbacks with that exception set, and Python then wraps it.
+    """
+    try:
+        return call(seconds)
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        raise (cause or error) from None
 
 
 def _is_lasting(error: KafkaError) -> bool:

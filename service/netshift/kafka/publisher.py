@@ -5,7 +5,7 @@ from typing import Self
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from netshift.kafka.clients import BrokerError, Clients
+from netshift.kafka.clients import BrokerError, Clients, serve_callbacks
 from netshift.kafka.topics import ensure_topics
 from netshift.messages.split import split_snapshot
 
@@ -49,9 +49,9 @@ class Publisher:
         """
         records = split_snapshot(payload, int(self._clients.max_record_bytes * _PAYLOAD_SHARE))
         for record in records:
-            self._producer.poll(0)
+            self._poll(0)
             while not (self._failures or self._queue(key, record, place)):
-                self._producer.poll(0.1)
+                self._poll(0.1)
             if self._failures:
                 self._failures.setdefault(place, "not sent, after an earlier failure")
                 self.flush()
@@ -61,7 +61,7 @@ class Publisher:
     def flush(self) -> None:
         """Wait until Kafka has confirmed all that was sent, or raise DeliveryError."""
         with self._clients.explaining(f"write to {self.topic}"):
-            while self._producer.flush(0.2):  # in slices, so that Ctrl-C is heard
+            while serve_callbacks(self._producer.flush, 0.2):  # in slices, so that Ctrl-C is heard
                 pass
         if self._failures:
             raise DeliveryError(dict(self._failures))
@@ -75,6 +75,10 @@ class Publisher:
         finally:
             self._producer.purge()  # matters only after a second Ctrl-C, which would otherwise wait in close
             self._producer.close()
+
+    def _poll(self, seconds: float) -> None:
+        with self._clients.explaining(f"write to {self.topic}"):
+            serve_callbacks(self._producer.poll, seconds)
 
     def _queue(self, key: str | bytes | None, record: bytes, place: str) -> bool:
         """False if the queue is full."""

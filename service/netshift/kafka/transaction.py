@@ -10,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from netshift.config.kafka import TopicKind
 from netshift.errors import NetshiftError
-from netshift.kafka.clients import Clients
+from netshift.kafka.clients import Clients, serve_callbacks
 from netshift.kafka.records import Outgoing
 
 _CALL_SECONDS = 2
@@ -50,7 +50,7 @@ def _within_its_timeout(call: Callable[[float], None]) -> None:
 
     def ask() -> None:
         try:
-            call(_CALL_SECONDS)
+            serve_callbacks(call, _CALL_SECONDS)
             answer.set_result(None)
         except BaseException as error:
             answer.set_exception(error)
@@ -108,7 +108,7 @@ class Transactions:
             if offsets:
                 # So that a transaction which gets past the fence is already in the state log, where a
                 # new owner waits for it.
-                while producer.flush(_CALL_SECONDS):
+                while serve_callbacks(producer.flush, _CALL_SECONDS):
                     self._waiting()
                 self._until_answered(partial(producer.send_offsets_to_transaction, offsets, membership))
             self._until_answered(producer.commit_transaction, committing=True)
@@ -121,7 +121,7 @@ class Transactions:
             try:
                 return self._producer.produce(topic, value, key, partition, headers=list(headers))
             except BufferError:
-                self._producer.poll(0.01)
+                serve_callbacks(self._producer.poll, 0.01)
                 self._waiting()
 
     def _until_answered(self, call: Callable[[float], None], committing: bool = False) -> None:
@@ -132,7 +132,7 @@ class Transactions:
                 if not exception.args[0].retriable():
                     raise
                 self._commit_in_doubt |= committing
-                self._producer.poll(0.01)
+                serve_callbacks(self._producer.poll, 0.01)
                 self._waiting()
 
     def _abort(self, error: KafkaError) -> NetshiftError:
