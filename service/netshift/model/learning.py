@@ -90,7 +90,7 @@ def _view_about(centre: Floats, reference: Reference, task: Task) -> _View:
     if given.transition is not None:
         inputs[1:] += values[:-1] @ (given.transition - np.diag(diagonal(given.transition))).T
     series = Series(values, variance, gaps, inputs, free_mean=given.offset is None)
-    return _View(centre, series, middle, trend, seen.any(0), season, sampling)
+    return _View(centre, series, middle, trend, seen.sum(0) > 0, season, sampling)
 
 
 def _learned(view: _View, found: Parameters, level: Floats, reference: Reference, task: Task) -> Learned:
