@@ -1,5 +1,7 @@
 """`netshift serve`."""
 
+import ctypes
+import platform
 import signal
 import threading
 from types import FrameType
@@ -11,6 +13,8 @@ from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
 from netshift.files.config_file import load_config
 from netshift.kafka.service import run_service
 from netshift.observe.logs import Level, configure_logs
+
+_M_ARENA_MAX = -8
 
 
 def serve(
@@ -27,6 +31,7 @@ def serve(
     flags = {"kafka.bootstrap_servers": bootstrap_servers, "kafka.prefix": prefix, "http": http}
     settings = load_config(config, flags)
     configure_logs(log_level)
+    _share_one_heap()
     stop = threading.Event()
 
     def on_signal(number: int, _: FrameType | None) -> None:
@@ -37,3 +42,9 @@ def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
     run_service(settings, stop)
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread its own, so the room that a restored state frees would never be used again."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
