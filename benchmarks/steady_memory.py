@@ -16,7 +16,7 @@ STREAMS, STEPS = 20, 20
 
 def endless() -> Iterator[tuple[str, bytes]]:
     """With a shock now and then, so that alarms are part of the load."""
-    shocks = Students(size=12).stream(1_009, lambda day: 2.0 * (day % 250 == 100))
+    shocks = Students("bernoulli", size=20).stream(1_009, lambda day: 2.0 * (day % 250 == 100))
     loop = [json.loads(encode_snapshot(sent)) for sent in shocks]
     for number in count():
         period, stream = divmod(number, STREAMS)
