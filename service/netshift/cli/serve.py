@@ -1,7 +1,5 @@
 """`netshift serve`."""
 
-import ctypes
-import platform
 import signal
 import threading
 from types import FrameType
@@ -11,10 +9,9 @@ import typer
 
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
 from netshift.files.config_file import load_config
+from netshift.kafka.heap import tune_heap
 from netshift.kafka.service import run_service
 from netshift.observe.logs import Level, configure_logs
-
-_M_ARENA_MAX = -8
 
 
 def serve(
@@ -31,7 +28,7 @@ def serve(
     flags = {"kafka.bootstrap_servers": bootstrap_servers, "kafka.prefix": prefix, "http": http}
     settings = load_config(config, flags)
     configure_logs(log_level)
-    _share_one_heap()
+    tune_heap()
     stop = threading.Event()
 
     def on_signal(number: int, _: FrameType | None) -> None:
@@ -42,9 +39,3 @@ def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
     run_service(settings, stop)
-
-
-def _share_one_heap() -> None:
-    """glibc gives each thread its own, so the room that a restored state frees would never be used again."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

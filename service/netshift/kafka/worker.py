@@ -18,6 +18,7 @@ from netshift.kafka.assignment import Assignment
 from netshift.kafka.brake import Brake
 from netshift.kafka.clients import BrokerError
 from netshift.kafka.cluster import Cluster
+from netshift.kafka.heap import release_free_memory
 from netshift.kafka.lanes import Lanes
 from netshift.kafka.partition import Partition, Work
 from netshift.kafka.probe import Probe
@@ -191,6 +192,7 @@ class Worker:
         if time.monotonic() - self._tended_at >= 1:
             self._tended_at = time.monotonic()
             self._lanes.submit(list(self._overdue_parts()))
+            release_free_memory()
 
     def _overdue_parts(self) -> Iterator[tuple[Lane, Item]]:
         for partition in self._owned.running.values():

@@ -125,8 +125,8 @@ def _pack_array(value: object) -> msgspec.msgpack.Ext:
 def _unpack_array(code: int, data: memoryview) -> np.ndarray:
     header = _SHAPES[data[0]]
     # A copy is aligned, so that arithmetic rounds just as it did before the state was stored.
-    array = np.frombuffer(data[header.size :], _DTYPES[code]).reshape(header.unpack_from(data)[1:]).copy()
-    if not np.isfinite(array).all():
+    array = np.frombuffer(data, _DTYPES[code], -1, header.size).reshape(header.unpack_from(data)[1:]).copy()
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError("it holds a number that is not finite")
     return array
 

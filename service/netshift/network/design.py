@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netshift.arrays import Floats, Ints
 from netshift.config.limits import Limits
@@ -33,7 +34,7 @@ class Table(NamedTuple):
     """A design small enough to hold: its distinct cells, and the cell of each pair of classes."""
 
     cells: Cells
-    cell_of: Ints
+    cell_of: NDArray[np.unsignedinteger]  # as narrow as can be, for every stream holds one
 
 
 class Design:
@@ -125,7 +126,7 @@ class Design:
         real = every.pairs > 0
         described = np.concatenate([every.rows, every.subsets, every.group[None]])
         distinct, inverse = _distinct_columns(described[:, real])
-        cell_of = np.zeros(len(real), dtype=np.int64)
+        cell_of = np.zeros(len(real), dtype=np.min_scalar_type(distinct.shape[1]))
         cell_of[real] = inverse
         count = np.bincount(inverse, every.pairs[real]).astype(np.float64)
         rows, subsets, group = distinct[: self.size], distinct[self.size : -1], distinct[-1].astype(np.int64)

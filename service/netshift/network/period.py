@@ -58,7 +58,8 @@ def build_period(design: Design, graph: Graph, listed_only: bool) -> Period:
 
 def _tabulated(design: Design, table: Table, edges: Pairs, listed_only: bool) -> Cells:
     rows, subsets, group, count, _, _ = table.cells
-    cell = table.cell_of[design.node_class[edges.source] * design.classes + design.node_class[edges.target]]
+    classes = design.node_class[edges.source] * design.classes + design.node_class[edges.target]
+    cell = table.cell_of[classes].astype(np.intp)
     if listed_only:
         count = np.bincount(cell, minlength=len(count)).astype(np.float64)
     total = np.bincount(cell, edges.value, len(count)).astype(np.float64, copy=False)
