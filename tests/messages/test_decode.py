@@ -12,7 +12,9 @@ from tests.messages.contents import of_frame
 
 
 def record(fields="", time='"2001-05-18T00:00:00Z"', stream='"mail"'):
-    return f'{{"stream":{stream},"time":{time}{"," if fields else ""}{fields}}}'.encode()
+    if '"edges"' not in fields:
+        fields = f'{fields},"edges":[]'.lstrip(",")
+    return f'{{"stream":{stream},"time":{time},{fields}}}'.encode()
 
 
 def decode(payload, **limits):

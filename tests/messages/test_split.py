@@ -12,7 +12,7 @@ from netshift.messages.split import split_snapshot
 from tests.messages.contents import LIMITS, of_frame
 from tests.messages.strategies import snapshots, write
 
-HEAD = {"stream": "s", "time": "2001-05-18"}
+HEAD = {"stream": "s", "time": "2001-05-18", "edges": []}
 
 
 def check_split(payload, max_bytes):

@@ -39,15 +39,14 @@ WEIGHTS = {
     "leave": 2,
     "join": 2,
     "rebalance_during_restore": 3,
-    "restart_broker": 0.5,
-    "kill_broker": 0.5,
 }
+BROKER_WEIGHTS = {"restart_broker": 0.5, "kill_broker": 0.5}
 
 
-def schedule(length, seed):
+def schedule(length, seed, weights):
     """Every fault once, then more at random, all shuffled."""
     rng = random.Random(seed)
-    faults = [*WEIGHTS, *rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=max(length - len(WEIGHTS), 0))]
+    faults = [*weights, *rng.choices(list(weights), list(weights.values()), k=max(length - len(weights), 0))]
     return rng.sample(faults, len(faults))
 
 

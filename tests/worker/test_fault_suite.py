@@ -3,28 +3,32 @@
 import os
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 
 from tests.kafka.replicated import ReplicatedKafka
 from tests.worker import patches
-from tests.worker.faults import COMPACTING, HASTY, Suite, schedule
+from tests.worker.faults import BROKER_WEIGHTS, COMPACTING, HASTY, WEIGHTS, Suite, schedule
 from tests.worker.processes import wait_until
 from tests.worker.rig import Rig, days
 
 
 @pytest.fixture
 def cluster(local_kafka, tmp_path):
-    """Replicated, for Kafka drops the transaction markers of a partition that has no leader."""
-    with ReplicatedKafka(tmp_path / "kafka", HASTY) as kafka:
+    """For the long run alone: three nodes take minutes of two cores.
+
+    Restarts need replicas, for Kafka drops the transaction markers of a partition that has no leader.
+    """
+    with ReplicatedKafka(tmp_path / "kafka", HASTY) if "FAULTS" in os.environ else nullcontext() as kafka:
         yield kafka
 
 
-def test_the_output_survives_the_faults_and_equals_replays(cluster, prefix, tmp_path):
-    seed = int(os.environ.get("FAULT_SEED", 1))
-    faults = schedule(int(os.environ.get("FAULTS", 0)), seed)
-    with closing(Rig(cluster.bootstrap_servers, prefix, tmp_path)) as rig:
+def test_the_output_survives_the_faults_and_equals_replays(cluster, prefix, tmp_path, request):
+    seed, weights = int(os.environ.get("FAULT_SEED", 1)), WEIGHTS | BROKER_WEIGHTS if cluster else WEIGHTS
+    faults = schedule(int(os.environ.get("FAULTS", 0)), seed, weights)
+    kafka = cluster or request.getfixturevalue("own_broker")
+    with closing(Rig(kafka.bootstrap_servers, prefix, tmp_path)) as rig:
         report = Suite(rig, seed, cluster=cluster).run(faults)
         print(f"seed {seed}: {dict(Counter(faults))}\n{report}")
         assert report["alarms"] > 100
