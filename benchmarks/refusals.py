@@ -11,7 +11,7 @@ HEAD = b'{"stream":"s","time":"2001-01-01",'
 
 def roster(size: int, attribute: bytes) -> bytes:
     nodes = b",".join(b'{"id":%d,%s}' % (at, attribute.replace(b"#", b"%d" % at)) for at in range(size))
-    return HEAD + b'"nodes":[' + nodes + b"]}"
+    return HEAD + b'"edges":[],"nodes":[' + nodes + b"]}"
 
 
 CASES = {
