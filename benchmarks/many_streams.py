@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from benchmarks.deployment import deployment, kafka, records, send
 from benchmarks.measure import memory_mb
 from netshift import Config, Profile
-from netshift.kafka.routing import home_partition
-from netshift.kafka.state_format import Head, write_entry
+from netshift.kafka.client.routing import home_partition
+from netshift.kafka.store.state_format import Head, write_entry
 from netshift.messages.decode import decode_snapshot
 from netshift.monitor.intake import Stream, dump_stream, receive
 from netshift.study.paper import TERMS

@@ -9,8 +9,8 @@ import time
 from datetime import UTC, datetime
 
 from netshift.config.kafka import KafkaConfig
-from netshift.kafka.clients import Clients
-from netshift.kafka.publisher import Publisher
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.publisher import Publisher
 from netshift.study.snapshots import simulated_snapshots
 
 SECONDS = 2

@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from netshift.config.profile import Profile
 from netshift.config.root import Config
 from netshift.errors import ConfigError, StateError
-from netshift.files import config_file
-from netshift.files.config_errors import explain
+from netshift.files.config import config_file
+from netshift.files.config.config_errors import explain
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.encode import Sendable, encode_snapshot
 from netshift.messages.outputs import Alarm, Result
@@ -27,7 +27,7 @@ from netshift.monitor.intake import (
     load_stream,
     receive,
 )
-from netshift.monitor.parts import seal, unseal
+from netshift.periods.parts import seal, unseal
 
 Settings = Config | Profile | Mapping[str, Any] | None
 Clock = Callable[[], datetime]

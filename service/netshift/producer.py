@@ -95,8 +95,8 @@ class Producer:
         prefix: str | None = None,
         config: "Config | None" = None,
     ) -> None:
-        from netshift.kafka.clients import Clients
-        from netshift.kafka.publisher import Publisher
+        from netshift.kafka.client.clients import Clients
+        from netshift.kafka.client.publisher import Publisher
 
         given = {"bootstrap_servers": bootstrap_servers, "prefix": prefix}
         kafka = dict(config.kafka) if config else {}

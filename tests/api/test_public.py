@@ -15,7 +15,7 @@ import pytest
 import netshift
 from netshift import ConfigError, Monitor, SnapshotError, StateError, producer
 from netshift.config.kafka import KafkaConfig
-from netshift.kafka.clients import Clients
+from netshift.kafka.client.clients import Clients
 from netshift.messages.encode import encode_snapshot
 from schemas.generate import FOLDER, MODELS, schema_text
 from tests.core.streams import Students, run

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from netshift import Monitor, SnapshotError
-from netshift.network import design, period
+from netshift.network import design
+from netshift.network import observation as period
 from tests.core.streams import betas, run, snapshot
 
 ROLES = ["boss", "clerk", "temp"]

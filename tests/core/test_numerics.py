@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from netshift import Monitor
 from netshift.model.dynamics import Belief, Dynamics, forecast, predict
 from netshift.model.families import FAMILIES
-from netshift.model.filters import correct, estimate_with
 from netshift.model.irwls import Prior
+from netshift.model.kalman import correct, estimate_with
 from netshift.model.likelihood import Likelihood
 from netshift.network.cells import Cells, Period
 from tests.core.streams import KNOWN, MEAN, NOISE, TERMS, Students, betas, run, state_of

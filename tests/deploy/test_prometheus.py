@@ -14,8 +14,8 @@ import pytest
 import yaml
 
 from netshift.config.kafka import KafkaConfig
-from netshift.kafka.clients import Clients
-from netshift.kafka.publisher import Publisher
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.publisher import Publisher
 from netshift.study.snapshots import simulated_snapshots
 from tests.deploy.tools import ROOT, succeed, tool
 from tests.kafka.broker import free_port

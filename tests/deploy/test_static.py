@@ -10,8 +10,8 @@ from importlib.metadata import version
 import pytest
 import yaml
 
-from netshift.files.config_file import load_config
-from netshift.kafka.reporter import Reporter
+from netshift.files.config.config_file import load_config
+from netshift.kafka.worker.reporter import Reporter
 from netshift.observe.http import serving
 from tests.deploy.tools import ROOT, run, succeed, tool
 

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from netshift import ConfigError
 from netshift.cli.app import build_app
-from netshift.files.config_file import load_config
+from netshift.files.config.config_file import load_config
 
 NAMES = ["zoë", "bo", "cy"]
 ROWS = [

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from netshift.config.interval import Interval
-from netshift.files.clock import Clock
-from netshift.files.periods import boundaries, natural_anchor
-from netshift.monitor.cadence import SLACK
+from netshift.periods.boundaries import boundaries, natural_anchor
+from netshift.periods.cadence import SLACK
+from netshift.periods.zones import Clock
 
 
 def cut(zone, every, first, last):

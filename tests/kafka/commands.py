@@ -8,7 +8,7 @@ import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
-from netshift.kafka.reader import TopicReader
+from netshift.kafka.client.reader import TopicReader
 
 NETSHIFT = (sys.executable, "-m", "netshift")
 

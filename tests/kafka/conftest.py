@@ -5,7 +5,7 @@ import pytest
 
 from netshift.cli.app import main
 from netshift.config.kafka import KafkaConfig
-from netshift.kafka.clients import Clients
+from netshift.kafka.client.clients import Clients
 
 
 @pytest.fixture

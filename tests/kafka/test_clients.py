@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
 from netshift.config.root import Config
 from netshift.errors import ConfigError
-from netshift.kafka.clients import Clients
+from netshift.kafka.client.clients import Clients
 
 SECRET = "hunter2-Zq"
 

@@ -7,7 +7,7 @@ import pytest
 
 from netshift.cli import demo
 from netshift.config.root import Config
-from netshift.kafka.embedded import embedded_broker
+from netshift.kafka.client.embedded import embedded_broker
 from tests.kafka.commands import NETSHIFT, background, wait_for
 
 

@@ -5,10 +5,10 @@ import pytest
 from confluent_kafka.admin import NewTopic
 
 from netshift.config.limits import Limits
-from netshift.kafka.clients import Clients
-from netshift.kafka.embedded import embedded_broker
-from netshift.kafka.publisher import DeliveryError, Publisher
-from netshift.kafka.topics import ensure_topics
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.embedded import embedded_broker
+from netshift.kafka.client.publisher import DeliveryError, Publisher
+from netshift.kafka.client.topics import ensure_topics
 from netshift.messages.decode import decode_parts, decode_snapshot
 from tests.kafka.commands import NETSHIFT, background, records, snapshot, wait_for
 

@@ -10,9 +10,9 @@ from confluent_kafka.admin import AclBinding, AclBindingFilter
 from cryptography.hazmat.primitives import serialization
 
 from netshift.config.kafka import KafkaConfig
-from netshift.kafka.clients import Clients
-from netshift.kafka.routing import home_partition, librdkafka_partition
-from netshift.kafka.topics import ensure_topics
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.routing import home_partition, librdkafka_partition
+from netshift.kafka.client.topics import ensure_topics
 from tests.kafka.broker import free_port
 from tests.kafka.commands import NETSHIFT, background, records, snapshot, wait_for
 

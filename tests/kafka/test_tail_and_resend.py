@@ -4,9 +4,9 @@ from base64 import b64decode
 
 import pytest
 
-from netshift.kafka.dead_letters import DeadLetter
-from netshift.kafka.reader import TopicReader
-from netshift.kafka.topics import ensure_topics
+from netshift.kafka.client.dead_letters import DeadLetter
+from netshift.kafka.client.reader import TopicReader
+from netshift.kafka.client.topics import ensure_topics
 from netshift.messages.outputs import Alarm
 from tests.kafka.commands import NETSHIFT, background, records, snapshot, wait_for
 

@@ -4,9 +4,9 @@ from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec
 
 from netshift.config.kafka import TOPIC_KINDS
 from netshift.errors import ConfigError
-from netshift.kafka.clients import BrokerError, Clients
-from netshift.kafka.embedded import embedded_broker
-from netshift.kafka.topics import ensure_topics, partition_count
+from netshift.kafka.client.clients import BrokerError, Clients
+from netshift.kafka.client.embedded import embedded_broker
+from netshift.kafka.client.topics import ensure_topics, partition_count
 
 
 def create(clients, kind, partitions, settings):

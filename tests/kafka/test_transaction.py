@@ -1,8 +1,8 @@
 import pytest
 
-from netshift.kafka.records import Outgoing
-from netshift.kafka.topics import ensure_topics
-from netshift.kafka.transaction import Rejoin, Transactions
+from netshift.kafka.client.records import Outgoing
+from netshift.kafka.client.topics import ensure_topics
+from netshift.kafka.client.transaction import Rejoin, Transactions
 
 
 def test_a_producer_that_is_fenced_with_records_in_its_queue_rejoins(clients, prefix):

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from confluent_kafka import OFFSET_INVALID, TopicPartition
 
-from netshift.kafka import processor, reporter, restore, watchdog
-from netshift.kafka.assignment import Assignment
-from netshift.kafka.clients import Clients
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.stages import monitor as processor
+from netshift.kafka.worker import reporter, restore, watchdog
+from netshift.kafka.worker.assignment import Assignment
 from netshift.observe import health
 
 MOMENTS = (

@@ -10,10 +10,10 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaExcepti
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
-from netshift.kafka.clients import Clients
-from netshift.kafka.dead_letters import Assembler
-from netshift.kafka.routing import home_partition
-from netshift.kafka.topics import await_leaders
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.dead_letters import Assembler
+from netshift.kafka.client.routing import home_partition
+from netshift.kafka.client.topics import await_leaders
 from tests.worker.processes import PATIENCE_SECONDS, Command, Worker, wait_until
 
 # Known dynamics spare the learning, so these streams raise alarms from their first periods on.

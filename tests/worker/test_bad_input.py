@@ -3,7 +3,7 @@
 import json
 import random
 
-from netshift.kafka.routing import home_partition, librdkafka_partition
+from netshift.kafka.client.routing import home_partition, librdkafka_partition
 from tests.worker import patches
 from tests.worker.processes import wait_until
 from tests.worker.rig import PROFILE, days, in_parts, snapshot

@@ -8,11 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netshift.errors import StateError
-from netshift.kafka.dead_letters import Assembler, DeadLetter
-from netshift.kafka.routing import home_partition, librdkafka_partition
-from netshift.kafka.state_file import export_line, read_export
-from netshift.kafka.state_format import PROGRESS_KEY, Head, NewerFormatError, Progress, key_of, write_entry
-from netshift.kafka.state_log import StoredPartition
+from netshift.kafka.client.dead_letters import Assembler, DeadLetter
+from netshift.kafka.client.routing import home_partition, librdkafka_partition
+from netshift.kafka.store.state_file import export_line, read_export
+from netshift.kafka.store.state_format import (
+    PROGRESS_KEY,
+    Head,
+    NewerFormatError,
+    Progress,
+    key_of,
+    write_entry,
+)
+from netshift.kafka.store.state_log import StoredPartition
 
 ADDRESS = ("stream", 'odd/"id"')
 CHANGES = st.dictionaries(st.sampled_from(["core", "roster", "part/1"]), st.none() | st.binary(max_size=900))

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netshift.config.worker import WorkerConfig
-from netshift.kafka.brake import Brake
-from netshift.kafka.lanes import Lanes
-from netshift.kafka.ledger import Ledger, find_start
-from netshift.kafka.state_format import Progress
+from netshift.kafka.store.state_format import Progress
+from netshift.kafka.worker.brake import Brake
+from netshift.kafka.worker.lanes import Lanes
+from netshift.kafka.worker.ledger import Ledger, find_start
 from tests.worker.processes import wait_until
 
 

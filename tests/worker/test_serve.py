@@ -9,8 +9,8 @@ from functools import partial
 
 import pytest
 
-from netshift.kafka.embedded import embedded_broker
-from netshift.kafka.routing import home_partition, librdkafka_partition
+from netshift.kafka.client.embedded import embedded_broker
+from netshift.kafka.client.routing import home_partition, librdkafka_partition
 from tests.kafka.broker import free_port
 from tests.worker import patches
 from tests.worker.processes import wait_until

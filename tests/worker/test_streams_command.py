@@ -6,13 +6,13 @@ from contextlib import closing
 import pytest
 from confluent_kafka.admin import NewPartitions
 
-from netshift.files.config_file import load_config
-from netshift.kafka.clients import Clients
-from netshift.kafka.cluster import Cluster, LayoutError
-from netshift.kafka.processor import Rules
-from netshift.kafka.restore import Restore
-from netshift.kafka.routing import home_partition
-from netshift.kafka.state_format import key_of
+from netshift.files.config.config_file import load_config
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.cluster import Cluster, LayoutError
+from netshift.kafka.client.routing import home_partition
+from netshift.kafka.stages.monitor import Rules
+from netshift.kafka.store.state_format import key_of
+from netshift.kafka.worker.restore import Restore
 from tests.worker.processes import wait_until
 from tests.worker.rig import PROFILE, Rig, by_stream, days, snapshot
 

@@ -11,10 +11,10 @@ import typer
 from confluent_kafka import Message
 from rich.text import Text
 
-from netshift.detection.sentence import moment
-from netshift.kafka.clients import Clients
-from netshift.kafka.dead_letters import Assembler, DeadLetter
-from netshift.kafka.publisher import DeliveryError, Publisher
+from netshift.detection.diagnosis.sentence import moment
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.dead_letters import Assembler, DeadLetter
+from netshift.kafka.client.publisher import DeliveryError, Publisher
 from netshift.observe.terminal import printable
 
 StreamsOption = Annotated[

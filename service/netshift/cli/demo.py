@@ -18,11 +18,11 @@ from netshift.cli.broker import say
 from netshift.config.profile import DetectionConfig, Profile
 from netshift.config.root import Config
 from netshift.errors import NetshiftError
-from netshift.kafka.clients import Clients
-from netshift.kafka.embedded import embedded_broker
-from netshift.kafka.publisher import Publisher
-from netshift.kafka.reader import TopicReader
-from netshift.kafka.service import run_service
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.embedded import embedded_broker
+from netshift.kafka.client.publisher import Publisher
+from netshift.kafka.client.reader import TopicReader
+from netshift.kafka.worker.service import run_service
 from netshift.messages.outputs import Alarm, Result
 from netshift.observe.http import ListenError
 from netshift.observe.logs import configure_logs

@@ -4,10 +4,10 @@ from netshift.cli.broker import open_publisher, say
 from netshift.cli.options import BootstrapOption, ConfigOption, FileArgument, PrefixOption, with_log_options
 from netshift.cli.reading import exit_if_refused, reading
 from netshift.errors import SnapshotError, quoted
-from netshift.files.config_file import load_config
+from netshift.files.config.config_file import load_config
 from netshift.files.findings import counted
 from netshift.files.log_options import LogOptions
-from netshift.kafka.clients import Clients
+from netshift.kafka.client.clients import Clients
 from netshift.messages.decode import decode_snapshot
 
 

@@ -17,7 +17,7 @@ from netshift.cli.reading import exit_if_refused, reading
 from netshift.config.limits import Limits
 from netshift.config.root import Config
 from netshift.errors import NetshiftError, SnapshotError
-from netshift.files.config_file import load_config
+from netshift.files.config.config_file import load_config
 from netshift.files.findings import Findings, Payload, counted
 from netshift.files.log_options import LogOptions
 from netshift.files.output_file import check_outputs, replacing, writing_to

@@ -20,11 +20,11 @@ from netshift.cli.broker import (
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
 from netshift.config.limits import Limits
 from netshift.errors import ConfigError, SnapshotError, quoted
-from netshift.files.config_file import load_config
+from netshift.files.config.config_file import load_config
 from netshift.files.findings import counted
-from netshift.kafka.clients import Clients
-from netshift.kafka.dead_letters import CODES, DeadLetter
-from netshift.kafka.reader import TopicReader
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.dead_letters import CODES, DeadLetter
+from netshift.kafka.client.reader import TopicReader
 from netshift.messages.envelope import open_envelope
 
 Dated = tuple[DeadLetter, datetime]

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
-from netshift.files.config_file import load_config
-from netshift.kafka.heap import tune_heap
-from netshift.kafka.service import run_service
+from netshift.files.config.config_file import load_config
+from netshift.kafka.worker.heap import tune_heap
+from netshift.kafka.worker.service import run_service
 from netshift.observe.logs import Level, configure_logs
 
 

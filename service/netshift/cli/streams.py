@@ -14,14 +14,14 @@ from rich.text import Text
 
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
 from netshift.errors import ConfigError, NetshiftError, StateError, quoted
-from netshift.files.config_file import load_config
-from netshift.kafka.clients import Clients
-from netshift.kafka.cluster import Cluster
-from netshift.kafka.repartition import repartition
-from netshift.kafka.state_admin import existing_streams, find_streams, replace_streams
-from netshift.kafka.state_file import export_line, read_export
-from netshift.kafka.state_format import Head
-from netshift.kafka.topics import ensure_topics
+from netshift.files.config.config_file import load_config
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.cluster import Cluster
+from netshift.kafka.client.topics import ensure_topics
+from netshift.kafka.store.repartition import repartition
+from netshift.kafka.store.state_admin import existing_streams, find_streams, replace_streams
+from netshift.kafka.store.state_file import export_line, read_export
+from netshift.kafka.store.state_format import Head
 from netshift.observe.terminal import printable
 
 streams = typer.Typer(

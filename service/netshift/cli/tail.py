@@ -14,10 +14,10 @@ from rich.text import Text
 
 from netshift.cli.broker import StreamsOption, dead_letters, is_wanted, key_text, render_dead_letter, say
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
-from netshift.files.config_file import load_config
-from netshift.kafka.clients import Clients
-from netshift.kafka.dead_letters import DeadLetter
-from netshift.kafka.reader import TopicReader
+from netshift.files.config.config_file import load_config
+from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.dead_letters import DeadLetter
+from netshift.kafka.client.reader import TopicReader
 from netshift.messages.outputs import Alarm, Result
 from netshift.observe.terminal import render_alarm, render_result
 

@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from netshift.arrays import Flags, Floats, Ints
 from netshift.config.profile import DetectionConfig
-from netshift.detection.evidence import TINY
+from netshift.detection.innovations import TINY
 
 COEFFICIENT_SMOOTHING = 0.2
 # How the false-alarm budget is split, before scaling to the charts that are on.

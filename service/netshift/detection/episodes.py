@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from netshift.detection.sentence import resolved_sentence
+from netshift.detection.diagnosis.sentence import resolved_sentence
 from netshift.messages.outputs import Alarm, Cause, GroupTable, Resolution
 
 

@@ -9,8 +9,8 @@ from scipy.special import gammaln, ndtr, stdtrit
 
 from netshift.arrays import Flags, Floats, Ints, rearranged
 from netshift.detection.charts import OFF, Layout, Memory, read_charts
-from netshift.detection.evidence import TINY, Evidence
-from netshift.model.robust import median_where, trust, variance_about_zero
+from netshift.detection.innovations import TINY, Evidence
+from netshift.model.learning.robust import median_where, trust, variance_about_zero
 
 NORMAL = 1e9
 # Degrees of freedom of the t distributions that are tried for the errors.

@@ -7,7 +7,7 @@ import msgspec
 
 from netshift.config.limits import Limits
 from netshift.files.findings import Findings, Payload
-from netshift.files.text import Input
+from netshift.files.tables.text import Input
 
 _BLANK = " \t\r\n\x00\x1a\x1e"
 _SKIPPED = ("#", "//", "```", "~~~")  # comments, and Markdown's code fences

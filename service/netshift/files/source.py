@@ -4,11 +4,11 @@ from collections.abc import Generator
 from pathlib import Path
 
 from netshift.config.root import Config
-from netshift.files.event_log import cut_event_log
+from netshift.files.eventlog.event_log import cut_event_log
 from netshift.files.findings import Findings, Payload
 from netshift.files.log_options import LogOptions
 from netshift.files.snapshot_lines import holds_snapshots, read_snapshot_lines
-from netshift.files.text import open_input
+from netshift.files.tables.text import open_input
 
 
 def read_payloads(path: Path, options: LogOptions, config: Config, findings: Findings) -> Generator[Payload]:

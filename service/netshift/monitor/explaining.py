@@ -7,19 +7,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from netshift.arrays import Flags, Floats, to_correlation
-from netshift.detection.causes import Finding, node_causes, rank, side
+from netshift.detection.diagnosis.causes import Finding, node_causes, rank, side
+from netshift.detection.diagnosis.sentence import firing_sentence
 from netshift.detection.episodes import Explanation
-from netshift.detection.evidence import covariance_of
-from netshift.detection.sentence import firing_sentence
+from netshift.detection.innovations import covariance_of
 from netshift.messages.outputs import Cause, GroupTable
+from netshift.monitor.charting import Look
 from netshift.monitor.filtering import Scene
-from netshift.monitor.preparing import Ready
-from netshift.monitor.watching import Look
+from netshift.monitor.initialize import Ready
 from netshift.network import attributes
+from netshift.network.contrasts import Direction
 from netshift.network.design import Design, forms_groups
-from netshift.network.directions import Direction
 from netshift.network.graph import Graph
-from netshift.network.period import build_period
+from netshift.network.observation import build_period
 
 USUAL_MEMORY = 20
 

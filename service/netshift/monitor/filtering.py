@@ -6,14 +6,14 @@ import numpy as np
 
 from netshift.arrays import Floats
 from netshift.config.profile import EstimatorName
-from netshift.detection.evidence import Evidence, weigh
+from netshift.detection.innovations import Evidence, weigh
 from netshift.errors import SnapshotError
-from netshift.model.baselines import pooled_fit
 from netshift.model.dynamics import Belief, Forecast, forecast
 from netshift.model.families import FAMILIES
-from netshift.model.filters import Estimate, correct, estimate_with
+from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
-from netshift.monitor.shaping import least_dispersion
+from netshift.model.refit import pooled_fit
+from netshift.monitor.resize import least_dispersion
 from netshift.monitor.state import Derived, Setup, Track
 from netshift.network.cells import Cells, Period
 

@@ -14,9 +14,9 @@ from netshift.messages.fields import write_time
 from netshift.messages.frame import Frame
 from netshift.messages.outputs import Alarm, Result
 from netshift.monitor.codec import dump_state, load_state
-from netshift.monitor.parts import Part, by_whole, last_arrival, seal, unseal
 from netshift.monitor.state import StreamState
 from netshift.monitor.step import advance
+from netshift.periods.parts import Part, by_whole, last_arrival, seal, unseal
 
 MOST_INCOMPLETE = 4  # split snapshots that one stream may have under way
 _USED = "used-parts"

@@ -12,20 +12,20 @@ from netshift.arrays import Floats
 from netshift.config.profile import FamilyName, Profile
 from netshift.detection.charts import Layout, Memory
 from netshift.detection.episodes import Episode
-from netshift.detection.evidence import Evidence
+from netshift.detection.innovations import Evidence
 from netshift.detection.scales import Offsets, Scales
 from netshift.messages.fields import write_time
 from netshift.model.dynamics import Belief, Dynamics
 from netshift.model.given import Given
 from netshift.model.irwls import Prior
-from netshift.model.reference import Reference
-from netshift.model.season import Season
-from netshift.monitor.cadence import Cadence
+from netshift.model.learning.reference import Reference
+from netshift.model.seasons import Season
 from netshift.network.cells import Cells
 from netshift.network.coding import Coding
+from netshift.network.contrasts import Directions
 from netshift.network.design import Design
-from netshift.network.directions import Directions
 from netshift.network.roster import Roster
+from netshift.periods.cadence import Cadence
 
 
 class Settings(Struct, frozen=True):

@@ -16,14 +16,14 @@ from netshift.errors import SnapshotError
 from netshift.messages.frame import Frame
 from netshift.messages.outputs import Alarm, Result
 from netshift.model.dynamics import Belief, predict
-from netshift.monitor.cadence import Tick, refuse_future, tick
+from netshift.monitor.charting import build_panel, watch
 from netshift.monitor.explaining import explain, next_usual
 from netshift.monitor.filtering import Comparison, Scene, Update, compare, set_scene, update
-from netshift.monitor.preparing import Ready, prepare
-from netshift.monitor.reporting import chart_fields, learning_fields, model_fields
+from netshift.monitor.initialize import Ready, prepare
+from netshift.monitor.relearning import count_episode, fresh_charts, gather, study
+from netshift.monitor.result import chart_fields, learning_fields, model_fields
 from netshift.monitor.state import Core, Setup, StreamState
-from netshift.monitor.studying import count_episode, fresh_charts, gather, study
-from netshift.monitor.watching import build_panel, watch
+from netshift.periods.cadence import Tick, refuse_future, tick
 
 # A longer gap leaves nothing more to forget.
 LONGEST_PREDICTION = 10_000

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, tzinfo
 
 from rich.text import Text
 
-from netshift.detection.sentence import moment
+from netshift.detection.diagnosis.sentence import moment
 from netshift.messages.outputs import Alarm, Cause, Result
 
 _CAUSES_SHOWN = 5

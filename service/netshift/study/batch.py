@@ -8,15 +8,15 @@ from netshift.arrays import Flags, Floats, Ints
 from netshift.config.limits import Limits
 from netshift.config.profile import EstimatorName, Profile
 from netshift.config.terms import Term
-from netshift.detection.evidence import Evidence, weigh
+from netshift.detection.innovations import Evidence, weigh
 from netshift.messages.frame import NodeTable
-from netshift.model.baselines import pooled_fit
 from netshift.model.dynamics import Belief, Dynamics, Forecast, forecast, predict
 from netshift.model.families import FAMILIES
-from netshift.model.filters import Estimate, correct, estimate_with
 from netshift.model.irwls import Prior
+from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
-from netshift.monitor.shaping import PRIOR_SPREAD, column_widths
+from netshift.model.refit import pooled_fit
+from netshift.monitor.resize import PRIOR_SPREAD, column_widths
 from netshift.network.cells import Period
 from netshift.network.coding import Coding
 from netshift.network.design import Design

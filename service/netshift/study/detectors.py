@@ -8,14 +8,14 @@ import numpy as np
 from netshift.arrays import Flags, Floats, Ints, to_correlation
 from netshift.config.profile import DetectionConfig
 from netshift.detection.calibration import calibrate
-from netshift.detection.causes import rank
 from netshift.detection.charts import Layout, Memory, read_charts
-from netshift.detection.evidence import covariance_of
+from netshift.detection.diagnosis.causes import rank
+from netshift.detection.innovations import covariance_of
 from netshift.detection.scales import Scales, chart_inputs
 from netshift.model.dynamics import Forecast
-from netshift.model.filters import Estimate
+from netshift.model.kalman import Estimate
 from netshift.model.likelihood import Residuals, Tangent
-from netshift.monitor.watching import RECENT_PERIODS
+from netshift.monitor.charting import RECENT_PERIODS
 from netshift.study import paper
 from netshift.study.batch import Batch, Seen
 

@@ -1,0 +1,1 @@
+"""What a signal is about, in figures and in words."""

@@ -1,0 +1,129 @@
+"""Finds a text table's delimiter, its header and its first row, from the lines at the top of the file."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from netshift.files.tables.dialect import BLANK, COMMENT, PLAIN_COMMENT, Dialect
+
+_VALUE = re.compile(r"[-+]?[\d.,]*\d|.*\d[-/.: ]\d.*|.*\d.*\b(19|20)\d\d\b.*")
+_RULE = re.compile(r"[-=+_|:,;`\s]*|```\w+")
+_MOST_LINES_ABOVE = 60
+
+
+class Expected(NamedTuple):
+    """What tells the wanted table from the other lines of a file."""
+
+    is_name: Callable[[str], bool]
+    """Whether a field is a usual name for one of its columns."""
+    least_width: int
+    needs_values: bool
+    """Each row holds a number or a date, so a line without one is no row."""
+
+
+class Layout(NamedTuple):
+    dialect: Dialect
+    names: list[str] | None
+    width: int
+    first_row: int
+    """Index of the first line below the header."""
+    titles: list[int]
+    """Indices of the lines above the table that are neither blank nor comments."""
+    fit: tuple[bool, int, float]
+
+
+def is_filler(line: str) -> bool:
+    """A blank line, an empty row, a rule or a plain comment."""
+    return bool(_RULE.fullmatch(line.strip(BLANK).replace('""', "")) or PLAIN_COMMENT.match(line))
+
+
+def _fields(dialect: Dialect, line: str) -> list[str]:
+    try:
+        return dialect.split(line)
+    except csv.Error:
+        return []
+
+
+def _has_value(row: list[str]) -> bool:
+    return any(map(_VALUE.fullmatch, row))
+
+
+def _is_header(row: list[str], below: list[list[str]], expected: Expected) -> bool:
+    if expected.needs_values:
+        return not _has_value(row)
+    fresh = [
+        name for at, name in enumerate(row) if name and all(other[at : at + 1] != [name] for other in below)
+    ]
+    if any(map(expected.is_name, fresh)) and not _VALUE.fullmatch(row[0]):
+        return True
+    return not _has_value(row) and len(fresh) == sum(map(bool, row))
+
+
+def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | None:
+    rows = {at: _fields(dialect, line) for at, line in enumerate(lines) if not is_filler(line)}
+    rows = {at: row for at, row in rows.items() if any(row)}
+    plain = {at: row for at, row in rows.items() if not COMMENT.match(lines[at])} or rows
+    if not plain:
+        return None
+    widths = Counter(map(len, plain.values()))
+    width = max(widths, key=lambda size: (widths[size], size))
+    filled = Counter(sum(map(bool, row)) for row in plain.values() if len(row) == width).most_common(1)[0][0]
+
+    def known(row: list[str]) -> int:
+        return len(set(filter(expected.is_name, row)))
+
+    def could_head(row: list[str]) -> bool:
+        ragged = len(row) > width and not dialect.aligned and width > 1 and len(row) < 2 * width
+        return len(row) == width or len(row) == width - 1 > 1 or ragged
+
+    full = (at for at, row in plain.items() if len(row) == width and sum(map(bool, row)) >= min(filled, 2))
+    first = next(full)
+    above = {at: row for at, row in plain.items() if at < _MOST_LINES_ABOVE and could_head(row)}
+    for at in range(first):
+        if marker := COMMENT.match(lines[at]):
+            row = _fields(dialect, lines[at].replace(marker[1], "", 1).lstrip("#% "))
+            if len(row) == width and (known(row) > 1 or not PLAIN_COMMENT.match(lines[at])):
+                above[at] = row
+    named = [
+        at
+        for at, row in sorted(above.items())
+        if (known(row) > 1 or (known(row) == 1 and (at <= first or expected.needs_values)))
+        and _is_header(row, [other for below, other in plain.items() if below > at], expected)
+    ]
+    header = max(named, key=lambda at: (known(above[at]), sum(map(bool, above[at])))) if named else None
+    below_first = [row for at, row in plain.items() if at > first]
+    if header is None and _is_header(plain[first], below_first, expected):
+        header = first
+    if header is None:
+        # Rows whose first field starts like a comment are rows all the same.
+        first = min(at for at, row in rows.items() if at == first or (len(row) == width and _has_value(row)))
+
+    start = first if header is None else header + 1
+    names = None if header is None else above.get(header, plain[first])
+    body = [row for at, row in plain.items() if at >= start]
+    share = sum(len(row) == width for row in body) / len(body) if body else 1.0
+    exact = names is not None and len(names) == width
+    if names is not None and len(names) == width - 1:
+        # Either each row ends in a delimiter, or R wrote row names under no heading.
+        ends_empty = not any(row[-1] for row in body if len(row) == width)
+        names = [*names, ""] if ends_empty else ["", *names]
+    width = len(names) if names else width
+    if width < expected.least_width:
+        return None
+    titles = [at for at in plain if at < (first if header is None else header)]
+    recognised = known(names or []) if header in named else 0
+    fit = (recognised > 0 or width > 1, 2 * recognised + (exact and recognised > 0), share)
+    return Layout(dialect, names, width, start, titles, fit)
+
+
+def find_layout(lines: list[str], candidates: list[Dialect], expected: Expected) -> Layout | None:
+    """The layout with the most usual column names, and then the first whose rows are about as regular
+    as any.
+    """
+    layouts = [layout for dialect in candidates if (layout := _layout(dialect, lines, expected))]
+    if not layouts:
+        return None
+    best = max(layout.fit for layout in layouts)
+    return next(layout for layout in layouts if layout.fit[:2] == best[:2] and layout.fit[2] >= 0.7 * best[2])

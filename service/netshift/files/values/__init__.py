@@ -1,0 +1,1 @@
+"""Numbers, times and ids as files spell them."""

@@ -1,0 +1,168 @@
+"""The dynamics of each coefficient alone, from a noisy series of its fits.
+
+    y_t = x_t + level_t + noise(transient + v_t)      x_t = F x_(t-1) + input_t + noise(Q)
+
+The sampling variance v_t is known, which tells it apart from state noise. The likelihood comes from a Kalman
+filter, and the result is the posterior mean under weak priors, which is what shrinks a short reference.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Floats, largest
+from netshift.model.learning.robust import median_where, variance_about_zero
+
+# Priors on atanh F and on the logs of Q, transient and drift, as parts of the series' short-term variance.
+PRIOR_MEAN = np.array([0.55, np.log(0.3), np.log(0.03), np.log(0.001)])
+PRIOR_SPREAD = np.array([0.6, 1.5, 2.0, 2.5])
+DRAWS, ROUNDS = 256, 3
+# A squared innovation beyond this is an outlier: it costs no more, and hardly moves the state.
+OUTLIER = 12.0
+
+
+class Series(NamedTuple):
+    values: Floats  # (T, p)
+    variance: Floats  # (T, p)
+    gaps: Floats  # (T,): periods since the one before
+    inputs: Floats  # (T, p)
+    free_mean: bool  # whether the level starts unknown, or at zero
+
+
+class Parameters(NamedTuple):
+    transition: Floats
+    noise: Floats
+    transient: Floats
+    drift: Floats
+
+
+def learn_together(
+    alike: Sequence[Series], unit: Floats, transition: Floats | None, noise: Floats | None, extras: bool
+) -> list[tuple[Parameters, Floats]]:
+    """`learn_series` for several versions of one series, in one pass that takes equal columns once."""
+    first, size = alike[0], len(unit)
+    stacks = np.array([(each.values, each.variance, each.inputs) for each in alike])
+    new = (stacks != stacks[0]).any((1, 2))
+    new[0] = True
+    version, column = new.nonzero()
+    values, variance, inputs = np.ascontiguousarray(stacks[version, :, :, column].transpose(1, 2, 0))
+    found, level = learn_series(
+        Series(values, variance, first.gaps, inputs, first.free_mean),
+        unit[column],
+        None if transition is None else transition[column],
+        None if noise is None else noise[column],
+        extras,
+    )
+    places = np.where(new, new.cumsum().reshape(new.shape) - 1, np.arange(size))
+    return [(Parameters(*(each[at] for each in found)), level[at]) for at in places]
+
+
+def learn_series(
+    series: Series, unit: Floats, transition: Floats | None, noise: Floats | None, extras: bool
+) -> tuple[Parameters, Floats]:
+    """The parameters and the final level, each (p,), by adaptive importance sampling on fixed draws.
+
+    A given `transition` or `noise` is held. Without `extras`, transient and drift are zero.
+    """
+    base = _short_term_variance(series, unit)
+    size, draws = len(unit), _draws()
+    centre, root = np.tile(PRIOR_MEAN, (size, 1)), np.tile(np.diag(PRIOR_SPREAD), (size, 1, 1))
+    for _ in range(ROUNDS):
+        points = centre[:, None] + draws @ root.mT  # (p, draws, 4)
+        sizes = base[:, None] * np.exp(np.minimum(points[..., 1:], 12.0).transpose(2, 0, 1).copy())
+        shape = sizes[0].shape
+        candidates = Parameters(
+            np.tanh(points[..., 0]) if transition is None else np.broadcast_to(transition[:, None], shape),
+            sizes[0] if noise is None else np.broadcast_to(noise[:, None], shape),
+            sizes[1] * extras,
+            sizes[2] * extras,
+        )
+        deviance, level = _filter(series, candidates, base)
+        deviance += np.square((points - PRIOR_MEAN) / PRIOR_SPREAD).sum(-1) - np.square(draws).sum(-1)
+        weight = np.exp((deviance.min(1, keepdims=True) - deviance) / 2)
+        weight /= weight.sum(1, keepdims=True)
+        # The next proposal keeps a little of this one's width, in case few draws carry all the weight.
+        centre = np.vecmat(weight, points)
+        apart = points - centre[:, None]
+        scatter = (apart * weight[..., None]).mT @ apart
+        doubt = 0.02 + 0.3 * np.square(weight).sum(1)[:, None, None]
+        root = np.linalg.cholesky(1.3 * scatter + doubt * root @ root.mT)
+    return Parameters(*((weight * values).sum(1) for values in candidates)), (weight * level).sum(1)
+
+
+@cache
+def _draws() -> Floats:
+    half = np.random.default_rng(0).standard_normal((DRAWS // 2, len(PRIOR_MEAN)))
+    return np.concatenate([half, -half])
+
+
+def _short_term_variance(series: Series, unit: Floats) -> Floats:
+    usable = series.variance < np.square(2 * unit)
+    changes = variance_about_zero(np.diff(series.values, axis=0), usable[1:] & usable[:-1]) / 2
+    sampling = np.minimum(np.median(series.variance, axis=0), np.square(unit / 2))
+    return np.maximum(np.maximum(changes, sampling), np.square(1e-9 * unit))
+
+
+def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Floats]:
+    """-2 log-likelihood and the final level, for every candidate of every coefficient: (p, draws)."""
+    transition, noise, transient, drift = given
+    squared = transition * transition
+    unknown = (100 * base + np.square(series.values).max(0))[:, None]
+    state, level, shared, deviance, nothing = np.zeros((5, *transition.shape))
+    state_variance = noise / np.maximum(1 - squared, 0.01) + unknown * (not series.free_mean)
+    level_variance = nothing + unknown * series.free_mean
+    was_outlier = never = np.zeros(state.shape, dtype=bool)
+    ceilings = OUTLIER + np.log(base + series.variance)
+    columns = (each[..., None] for each in (series.values, series.variance, series.inputs, ceilings))
+    pushed = series.inputs.any()
+
+    for gap, value, sampling, push, ceiling in zip(series.gaps.tolist(), *columns, strict=True):
+        if gap == 1:
+            state = transition * state + push if pushed else transition * state
+            state_variance = squared * state_variance + noise
+            shared, level_variance = transition * shared, level_variance + drift
+        else:
+            decay = transition**gap
+            state = decay * state + push * _geometric_sum(transition, gap)
+            state_variance = decay * decay * state_variance + noise * _geometric_sum(squared, gap)
+            shared, level_variance = decay * shared, level_variance + gap * drift
+        error = value - state - level
+        square = error * error
+        with_state, with_level = state_variance + shared, level_variance + shared
+        total = np.maximum(with_state + with_level, nothing) + transient + sampling
+        score = square / total
+        deviance += np.minimum(score + np.log(total), ceiling)
+
+        # Two outliers in a row are taken for a jump in the level.
+        is_outlier = never
+        if largest(score) > OUTLIER:
+            is_outlier = score > OUTLIER
+            jump = square * (is_outlier & was_outlier)
+            level_variance, with_level = level_variance + jump, with_level + jump
+            total = total + np.where(is_outlier & ~was_outlier, 10 * square, jump)
+        was_outlier = is_outlier
+        state_gain, level_gain = with_state / total, with_level / total
+        state, level = state + state_gain * error, level + level_gain * error
+        state_variance = state_variance - state_gain * with_state
+        shared, level_variance = shared - state_gain * with_level, level_variance - level_gain * with_level
+    return deviance, level
+
+
+def _geometric_sum(ratio: Floats, terms: float) -> Floats:
+    near_one = np.abs(1 - ratio) < 1e-9
+    return np.where(near_one, terms, (1 - ratio**terms) / np.where(near_one, 1.0, 1 - ratio))
+
+
+def sampling_share(values: Floats, variance: Floats, unit: Floats) -> float:
+    """The part of the sampling variance that is real noise over time, at most 1.
+
+    Pairs that differ from each other in a lasting way raise Pearson's dispersion, yet make no fit noisier.
+    Only a series calmer than half its sampling variance is taken as proof of that.
+    """
+    precise = variance < 0.2 * np.square(unit)
+    usable = precise[1:] & precise[:-1]
+    changes = np.diff(values, axis=0) / np.sqrt(variance[1:] + variance[:-1])
+    ratios = variance_about_zero(changes, usable)[:, None]
+    return min(1.0, 2 * float(median_where(ratios, (usable.sum(0) >= 8)[:, None], 1.0)[0]))

@@ -1,0 +1,1 @@
+"""One calendar for files, events and streams."""
