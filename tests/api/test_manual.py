@@ -46,6 +46,6 @@ def test_every_link_leads_to_a_file():
 
 
 def test_every_configuration_key_is_described():
-    schema, text = Config.model_json_schema(), (ROOT / "docs/configuration.md").read_text()
+    schema, text = Config.model_json_schema(), "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
     assert {key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", text)} == set()

@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 from netshift.config.profile import EstimatorName, FamilyName
 
 Resolution = Literal["returned", "new_normal", "restarted"]
+Severity = Literal["info", "warning", "critical"]
 
 
 class Output(BaseModel):
@@ -37,6 +38,11 @@ class ModelSummary(Output):
     terms: list[str]
     estimator: EstimatorName
     season: int | None
+    """The longest cycle in use, in periods."""
+    seasons: list[int] = []
+    """All cycles in use, shortest first."""
+    timezone: str = "UTC"
+    """The clock of cycles, holidays and sentences."""
 
 
 class Result(Output):
@@ -46,6 +52,8 @@ class Result(Output):
     stream: str
     time: AwareDatetime
     """Start of the period, in UTC."""
+    revision: int = 0
+    """The snapshot's. A result replaces an earlier one of the same period."""
     phase: Literal["learning", "monitoring"]
     nodes: int
     """Nodes in the roster."""
@@ -75,6 +83,8 @@ class Result(Output):
     """Entries of `edges` dropped under `unknown_nodes = "ignore"`."""
     missed_periods: int = 0
     """Periods predicted through since the previous snapshot."""
+    muted: bool = False
+    """Whether the period lies in a `mute` span, where nothing signals and nothing is learned."""
     model: ModelSummary
     notes: list[str] = []
     """What netshift chose, noticed or assumed in this period, in plain sentences."""
@@ -96,6 +106,10 @@ class Cause(Output):
     expected: float | None = None
     share: float | None = None
     """For a node, its part of the excess or shortfall, from 0 to 1."""
+    nodes: list[str] = []
+    """Up to ten ids of the nodes that the cause is about, weightiest first."""
+    label: str | None = None
+    """The cause's name as people know it."""
 
 
 class GroupTable(Output):
@@ -106,6 +120,37 @@ class GroupTable(Output):
     labels: list[str]
     observed: list[list[float]]
     expected: list[list[float]]
+
+
+class SubgraphNode(Output):
+    """A node in an alarm's picture, with the weight that it sent and received."""
+
+    id: str
+    label: str
+    group: str | None
+    """Its group in the alarm's table."""
+    observed: float
+    expected: float
+    changed: bool
+    """Whether a cause is about it. Otherwise it is a neighbour."""
+
+
+class SubgraphEdge(Output):
+    """A pair in an alarm's picture."""
+
+    source: str
+    target: str
+    observed: float
+    expected: float
+    changed: bool
+
+
+class Subgraph(Output):
+    """The nodes and pairs that changed, among their neighbours: at most 30 nodes and 80 pairs."""
+
+    directed: bool
+    nodes: list[SubgraphNode]
+    edges: list[SubgraphEdge]
 
 
 class Alarm(Output):
@@ -121,6 +166,8 @@ class Alarm(Output):
     """0 when the episode opens, then counting up."""
     resolution: Resolution | None = None
     """How it closed: the network `returned`, its level is the `new_normal`, or the model `restarted`."""
+    severity: Severity = "warning"
+    """From the strength of the evidence and the size of the change together. It never falls in an episode."""
     charts: list[str]
     """The charts that have signalled in this episode."""
     summary: str
@@ -132,3 +179,4 @@ class Alarm(Output):
     """Total weight in the period that the causes describe, which is the last firing alarm's."""
     expected: float | None = None
     groups: GroupTable | None = None
+    network: Subgraph | None = None
