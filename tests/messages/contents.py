@@ -24,6 +24,9 @@ def of_frame(frame):
     }
     return {
         "header": (frame.stream, frame.time, frame.interval, frame.part, frame.parts, frame.covariates),
+        "timezone": frame.timezone,
+        "revision": frame.revision,
+        "attempt": frame.attempt,
         "edges": list(zip(*map(as_list, (frame.source, frame.target, frame.weight)), strict=True)),
         "nodes": nodes and (nodes.ids, nodes.attributes),
         "pairs": {name: as_list(column) for name, column in (pairs or {}).items()},
@@ -52,6 +55,9 @@ def of_model(model):
     )
     return {
         "header": header,
+        "timezone": model.timezone,
+        "revision": model.revision or 0,
+        "attempt": model.attempt,
         "edges": [tuple(edge.values()) if isinstance(edge, dict) else (*edge, 1.0)[:3] for edge in edges],
         "nodes": nodes,
         "pairs": by_column(sent["pairs"] or [], 0.0),

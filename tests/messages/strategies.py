@@ -28,8 +28,8 @@ def edge_lists(draw):
     forms = [
         st.tuples(ids, ids).map(list),
         st.tuples(ids, ids, st.integers(0, 9)).map(list),
-        st.tuples(ids, ids, numbers).map(list),
-        st.fixed_dictionaries({"source": ids, "target": ids}, optional={"weight": numbers}),
+        st.tuples(ids, ids, numbers | st.none()).map(list),
+        st.fixed_dictionaries({"source": ids, "target": ids}, optional={"weight": numbers | st.none()}),
     ]
     if draw(st.integers(0, 3)):
         return draw(st.lists(draw(st.sampled_from([*forms, st.one_of(forms)])), max_size=6))
@@ -47,12 +47,15 @@ def entries(required, attribute):
 snapshots = st.fixed_dictionaries(
     {
         "stream": awkward_text,
-        "time": st.sampled_from(["2001-05-18T00:00:00Z", "2001-05-18", "2001-05-18 02:00+02:00"]),
+        "time": st.sampled_from(["2001-05-18T00:00:00Z", "2001-05-18", "2001-05-18 02:00+02:00", 990144000]),
         "edges": edge_lists(),
     },
     optional={
         "version": st.just(1),
-        "interval": st.sampled_from(["1w", "3mo", None]),
+        "interval": st.sampled_from(["1w", "3mo", "1y", "PT24H", None]),
+        "timezone": st.sampled_from(["Europe/Berlin", "UTC", None]),
+        "revision": st.integers(0, 2) | st.none(),
+        "attempt": awkward_text,
         "nodes": st.lists(
             entries({"id": any_ids}, values), max_size=4, unique_by=lambda node: str(node["id"])
         ),

@@ -16,6 +16,7 @@ from tests.messages.strategies import ODD_VALUES, awkward_text, damage, slots, s
 
 HEAD = {"version": 1, "stream": "s", "time": "2001-05-18", "interval": "1w", "part": 1, "parts": 2}
 EVERY_ROAD = [
+    HEAD | {"timezone": "Asia/Tokyo", "revision": 1, "attempt": "a"},
     HEAD | {"covariates": {"x": 1}, "meta": {"x": 1}, "nodes": [{"id": 7, "x": 1}, {"id": "a"}]},
     HEAD | {"pairs": [{"source": 1, "target": "a", "x": 1}]},
     *({"stream": "s", "time": "2001-05-18", "edges": edges} for edges in (

@@ -8,6 +8,7 @@ import pytest
 from netshift.config.limits import Limits
 from netshift.errors import SnapshotError
 from netshift.messages.decode import decode_snapshot
+from netshift.messages.snapshot import Snapshot
 from tests.messages.contents import of_frame
 
 
@@ -43,6 +44,50 @@ def test_times_are_in_utc_and_no_offset_means_utc(time):
     assert decode(record(time=f'"{time}"')).time.isoformat() == datetime(2001, 5, 18, tzinfo=UTC).isoformat()
 
 
+@pytest.mark.parametrize("time", ["990144000", "990144000000", "990144000.000000000", "9.90144e8"])
+def test_a_time_may_be_epoch_seconds_or_milliseconds(time):
+    assert decode(record(time=time)).time == datetime(2001, 5, 18, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("sent", "read"),
+    [
+        ("PT24H", "1d"),
+        ("PT168H", "1w"),
+        ("P1DT12H", "36h"),
+        ("PT5M", "5m"),
+        ("P1Y6M", "18mo"),
+        ("2y", "24mo"),
+    ],
+)
+def test_years_and_iso_durations_are_intervals(sent, read):
+    assert decode(record(f'"interval":"{sent}"')).interval == read
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [
+        '[["a","b",null],["b","c",0]]',
+        '[{"source":"a","target":"b","weight":null},{"source":"b","target":"c","weight":0}]',
+        '[["a","b",null],{"source":"b","target":"c","weight":0}]',
+        '{"source":["a","b"],"target":["b","c"],"weight":[null,0]}',
+    ],
+)
+def test_a_null_weight_is_an_absent_one(edges):
+    assert of_frame(decode(record(f'"edges":{edges}')))["edges"] == [("a", "b", 1), ("b", "c", 0)]
+
+
+def test_a_model_sends_only_what_an_older_worker_reads_unless_more_is_needed():
+    sent = Snapshot(stream="s", time=990144000, interval="PT24H", revision=0, edges=[(1, 2, None)])
+    assert json.loads(sent.to_json()) == {
+        "version": 1,
+        "stream": "s",
+        "time": "2001-05-18T00:00:00Z",
+        "interval": "1d",
+        "edges": [[1, 2, 1.0]],
+    }
+
+
 @pytest.mark.parametrize("prefix", [b"\0\0\0\0{", codecs.BOM_UTF8, b"\0\0\0\1\7" + codecs.BOM_UTF8, b" \n"])
 def test_a_registry_prefix_and_a_bom_are_skipped(prefix):
     payload = record('"edges":[[1,2]]')
@@ -71,7 +116,22 @@ REFUSALS = [
     (b'{"time":"2001-05-18"}', "invalid", "stream: is missing"),
     (record(stream='""'), "invalid", "stream: must be a string of 1 to 256"),
     (record(stream=json.dumps("x" * 10**6)), "invalid", "stream: must be a string of 1 to 256"),
-    (record(time="990144000"), "invalid", "time: must be a time such as"),
+    (record(time="20010518"), "invalid", "time: must be a time such as"),
+    (record(time="990144000000000"), "invalid", "epoch seconds or milliseconds"),
+    (record(time="true"), "invalid", "time: must be a time such as"),
+    (record('"interval":"P1M1D"'), "invalid", "interval: must be"),
+    (record('"interval":"PT0S"'), "invalid", "interval: must be"),
+    (record('"interval":"PT0.5S"'), "invalid", "interval: must be"),
+    (record('"timezone":"Europe/Bonn"'), "invalid", "timezone: must be the IANA name"),
+    (record('"timezone":"localtime"'), "invalid", "timezone: must be the IANA name"),
+    (record('"revision":-1'), "invalid", "revision: must be a whole number from 0"),
+    (record('"attempt":7'), "invalid", "attempt: must be a string"),
+    (b"\0\0\0\0\7\x08mail\x142001-05-18\0", "malformed", "Avro or Protobuf"),
+    (b"\0\0\0\0\7\0\n\4mail\x12\n2001-05-18", "malformed", "Avro or Protobuf"),
+    (b'\0\0\0\0\7"seventeen-letters', "malformed", "Avro or Protobuf"),
+    (b"\n\4mail\x12\n2001-05-18", "malformed", "Avro or Protobuf"),
+    (b"Obj\1\4\x16avro.schema", "malformed", "Avro or Protobuf"),
+    (b"\0\0\0\0\7" + record()[:-1], "malformed", "ends too early"),
     (record(time='"2001-02-30"'), "invalid", "time: must be a time such as"),
     (record(time='"0001-01-01T00:00:00Z"'), "invalid", "years 1000 to 9999"),
     (record(time='"9999-12-31T23:00:00-05:00"'), "invalid", "years 1000 to 9999"),
@@ -161,6 +221,7 @@ def test_the_digest_outlives_spacing_key_order_edge_form_and_meta():
         digest({"edges": {"target": ["b", "c"], "source": [1, 2]}}),
         digest({"edges": [[1, "b"], {"source": 2, "target": "c", "weight": 1.0}]}),
         digest({"covariates": {"y": 2.0, "x": True}, "meta": {"sent": "again"}}),
+        digest({"timezone": "Asia/Tokyo", "revision": 2, "attempt": "b"}),
     } == {digest({})}
 
 

@@ -23,12 +23,13 @@ def check_split(payload, max_bytes):
         (k + 1, len(parts)) for k in range(len(parts))
     ]
     whole, joined = decode_snapshot(payload, LIMITS), decode_parts(parts, LIMITS)
-    assert of_frame(joined) == of_frame(whole)
+    assert len({(model.attempt, model.revision) for model in models}) == 1
+    assert of_frame(joined) == of_frame(whole) | {"attempt": models[0].attempt}
     assert joined.digest == whole.digest
     return parts
 
 
-@given(snapshots, st.integers().map(Random), st.integers(450, 600))
+@given(snapshots, st.integers().map(Random), st.integers(550, 700))
 def test_the_parts_add_up_to_the_snapshot(snapshot, random, max_bytes):
     if isinstance(snapshot["edges"], list):
         snapshot["edges"] *= 8
@@ -47,6 +48,16 @@ def test_nodes_edges_and_pairs_are_all_split_into_full_records():
     assert min(map(len, parts[:-1])) > 3_850
     for name in ("nodes", "edges", "pairs"):
         assert sum(name in json.loads(part) for part in parts) > 3
+
+
+def test_each_sending_has_its_own_attempt_and_a_retry_has_the_same():
+    def attempt(weight, max_bytes):
+        parts = split_snapshot(json.dumps(HEAD | {"edges": [[1, 2, weight]] * 99}).encode(), max_bytes)
+        assert not any(b"revision" in part or b"timezone" in part for part in parts)
+        return json.loads(parts[0])["attempt"]
+
+    assert attempt(1, 300) == attempt(1, 300)
+    assert len({attempt(1, 300), attempt(2, 300), attempt(1, 301)}) == 3
 
 
 def test_what_fits_is_left_alone():

@@ -57,9 +57,23 @@ def _frame(records: Sequence[Envelope], limits: Limits, part: int = 1, parts: in
     if node_pieces is not None:
         nodes = SentNodes(roster_digest(node_pieces), partial(read_nodes, node_pieces, limits))
     header = records[0].header
-    covariates, interval = _period_fields(records)
+    covariates = _covariates(records)
     digest = snapshot_digest(edges, nodes, pairs, covariates)
-    return Frame(header.stream, header.time, digest, *edges, nodes, pairs, covariates, interval, part, parts)
+    return Frame(
+        header.stream,
+        header.time,
+        digest,
+        *edges,
+        nodes,
+        pairs,
+        covariates,
+        interval=_agreed(records, "interval"),
+        part=part,
+        parts=parts,
+        timezone=_agreed(records, "timezone"),
+        revision=header.revision or 0,
+        attempt=header.attempt,
+    )
 
 
 def _pieces(records: Sequence[Envelope], name: str, limits: Limits, limit: str) -> list[Piece] | None:
@@ -100,17 +114,23 @@ def _edge_columns(record: Envelope, sources: list[Piece], limits: Limits) -> Edg
     return EdgeTable(source, target, weight)
 
 
-def _period_fields(records: Sequence[Envelope]) -> tuple[dict[str, float], str | None]:
-    """Covariates and interval. Any part may state them, and those that do must agree."""
+def _agreed(records: Sequence[Envelope], field: str) -> str | None:
+    """Any part may state a field of the whole period, and those that do must agree."""
+    agreed = None
+    for header, _ in records:
+        stated = getattr(header, field)
+        agreed = agreed or stated
+        if stated not in (None, agreed):
+            raise SnapshotError(f"part {header.part}: {field} differs in an earlier part")
+    return agreed
+
+
+def _covariates(records: Sequence[Envelope]) -> dict[str, float]:
     covariates: dict[str, float] = {}
-    interval = None
     for header, _ in records:
         for name, value in (header.covariates or {}).items():
             if covariates.setdefault(name, value) != value:
                 raise SnapshotError(
                     f"part {header.part}: covariate {quoted(name)} differs in an earlier part"
                 )
-        interval = interval or header.interval
-        if header.interval not in (None, interval):
-            raise SnapshotError(f"part {header.part}: interval differs in an earlier part")
-    return covariates, interval
+    return covariates

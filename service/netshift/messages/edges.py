@@ -34,7 +34,7 @@ PlainFloat = Annotated[float, msgspec.Meta(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER
 class _Object(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     source: _Id
     target: _Id
-    weight: PlainFloat = 1.0
+    weight: PlainFloat | None = None
 
 
 class _Row(_Object, array_like=True):
@@ -49,7 +49,7 @@ _TEXTS_AND_WEIGHTS = msgspec.json.Decoder(list[_Text | PlainFloat])
 
 _ROWS_CONTRACT = TypeAdapter(EdgeRows)
 _IDS_CONTRACT: TypeAdapter[Sequence[NodeId]] = TypeAdapter(Annotated[list[Id], FailFast()])
-_WEIGHTS_CONTRACT: TypeAdapter[Sequence[float]] = TypeAdapter(Annotated[list[Weight], FailFast()])
+_WEIGHTS_CONTRACT: TypeAdapter[Sequence[float | None]] = TypeAdapter(Annotated[list[Weight], FailFast()])
 
 # The punctuation of a row of two ids of one kind, with or without a weight, and the values in such a row.
 _ROW_WIDTHS = {b"[,]": 2, b"[,,]": 3, b'["",""]': 2, b'["","",]': 3}
@@ -105,7 +105,7 @@ def _uniform_rows(text: bytes) -> EdgeTable | None:
     if width is None or punctuation != (row + b",") * count or (b"\\" in text and b'\\"' in text):
         return None
     flat = text.translate(None, b"[]")
-    if b'"' in row:
+    if b'"' in row and b"null" not in flat:
         values = _TEXTS_AND_WEIGHTS.decode(b"[%b]" % flat)
         weight = as_floats(values[2::3]) if width == 3 else np.ones(count)
         return EdgeTable(values[::width], values[1::width], weight)  # type: ignore[arg-type]
@@ -120,7 +120,7 @@ def _rows_of_one_form(text: bytes) -> EdgeTable:
     return EdgeTable(
         as_ids([row.source for row in rows]),
         as_ids([row.target for row in rows]),
-        as_floats([row.weight for row in rows]),
+        as_floats([1.0 if row.weight is None else row.weight for row in rows]),
     )
 
 

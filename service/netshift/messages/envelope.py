@@ -18,6 +18,9 @@ from netshift.messages.snapshot import NO_EDGES, Header
 _ABSENT = Raw()
 _REGISTRY_PREFIX = 5  # a zero byte, then the schema's id
 _DEEPEST_VALID = 3
+_JSON_START = re.compile(rb'\s*(\{\s*["}]|\{?\s*$)')
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")  # never in JSON; in Avro and Protobuf, lengths and tags
+_SNIFFED = 256  # bytes
 
 
 class _Fields(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -25,8 +28,11 @@ class _Fields(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc
     stream: Raw = _ABSENT
     time: Raw = _ABSENT
     interval: Raw = _ABSENT
+    timezone: Raw = _ABSENT
+    revision: Raw = _ABSENT
     part: Raw = _ABSENT
     parts: Raw = _ABSENT
+    attempt: Raw = _ABSENT
     covariates: Raw = _ABSENT
     meta: Raw = _ABSENT
     nodes: Raw = _ABSENT
@@ -74,6 +80,7 @@ def open_envelope(payload: bytes, limits: Limits) -> Envelope:
     try:
         fields = _FIELDS.decode(text)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        _refuse_other_encoding(text, framed=payload.startswith(b"\0"))
         _check_nesting(text, limits)
         raise _unreadable(text, error) from None
     nodes, edges, pairs = fields.nodes, fields.edges, fields.pairs
@@ -126,6 +133,19 @@ def _field_in(error: Exception) -> str:
     return str(error)[:200].partition("`")[2].removesuffix("`")
 
 
+def _refuse_other_encoding(text: memoryview, *, framed: bool) -> None:
+    start = bytes(text[:_SNIFFED])
+    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"{\0"):
+        raise SnapshotError("the record is in UTF-16; send UTF-8", "malformed") from None
+    if not _JSON_START.match(start) and (framed or _CONTROL.search(start)):
+        what = "has a Schema Registry prefix and no JSON object after it" if framed else "is binary"
+        raise SnapshotError(
+            f"the record {what}, so it is probably Avro or Protobuf: snapshots must be JSON. "
+            "If each record is one event, read its topic with an [events] table",
+            "malformed",
+        ) from None
+
+
 def _unreadable(text: memoryview, error: Exception) -> SnapshotError:
     if isinstance(error, msgspec.ValidationError):
         if "unknown field" in str(error):
@@ -133,8 +153,6 @@ def _unreadable(text: memoryview, error: Exception) -> SnapshotError:
         return SnapshotError(f"the record must be a JSON object; it begins {_excerpt(text)}", "malformed")
     if not text:
         return SnapshotError("the record is empty", "malformed")
-    if bytes(text[:2]) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or bytes(text[:2]) == b"{\0":
-        return SnapshotError("the record is in UTF-16; send UTF-8", "malformed")
     found = re.fullmatch(r"JSON is malformed: (.*) \(byte (\d+)\)", str(error))
     if found is None:
         cause = "it ends too early" if "truncated" in str(error) else str(error)

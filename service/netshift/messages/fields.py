@@ -1,8 +1,10 @@
 """The values that a snapshot is made of, each with the one sentence that explains a refusal."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from typing import Annotated, Any
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -15,7 +17,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from netshift.config.interval import INTERVAL_PATTERN
+from netshift.config.interval import INTERVAL_PATTERN, SPELLING, Interval
 
 # Whole numbers up to here are exact as floats, and squares and sums of them stay far from overflow.
 LARGEST_NUMBER = 10**15
@@ -31,6 +33,9 @@ _TIME_PATTERN = (
 )
 _TIME = re.compile(_TIME_PATTERN)
 _FIRST_YEAR = 1000  # earlier ones are some language's unset time, not data
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECONDS_FROM = 10**11  # as seconds this is in the year 5138, and as milliseconds in 1973
+_DATE_DIGITS = re.compile(r"(19|20)[0-9]{2}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])")
 
 
 def must_be(wanted: str) -> GetPydanticSchema:
@@ -44,16 +49,39 @@ def must_be(wanted: str) -> GetPydanticSchema:
 
 def _in_utc(value: Any) -> datetime:
     try:
-        if isinstance(value, date):
-            value = value.isoformat()
-        if isinstance(value, str) and _TIME.fullmatch(value):
-            time = datetime.fromisoformat(value.upper())
-            time = time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
-            if time.year >= _FIRST_YEAR:
-                return time
+        if (time := _read_time(value)) and time.year >= _FIRST_YEAR:
+            return time
     except (ValueError, OverflowError):
         pass
-    raise ValueError(f'must be a time such as "2001-05-18T00:00:00Z", in the years {_FIRST_YEAR} to 9999')
+    raise ValueError(
+        'must be a time such as "2001-05-18T00:00:00Z", or epoch seconds or milliseconds, '
+        f"in the years {_FIRST_YEAR} to 9999"
+    )
+
+
+def _read_time(value: Any) -> datetime | None:
+    if isinstance(value, date):
+        value = value.isoformat()
+    if isinstance(value, str) and _TIME.fullmatch(value):
+        time = datetime.fromisoformat(value.upper())
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    # 20010518 is meant as a date, and would pass as a moment of August 1970.
+    if type(value) in (int, float) and not _DATE_DIGITS.fullmatch(str(value)):
+        in_seconds = abs(value) < _MILLISECONDS_FROM
+        return _EPOCH + (timedelta(seconds=value) if in_seconds else timedelta(milliseconds=value))
+    return None
+
+
+@cache
+def _zone_names() -> frozenset[str]:
+    """Without `localtime`, which would mean another clock on each machine."""
+    return frozenset(available_timezones() - {"localtime"})
+
+
+def _known_zone(name: str) -> str:
+    if name not in _zone_names():
+        raise ValueError(name)
+    return name
 
 
 def write_time(time: datetime) -> str:
@@ -64,7 +92,7 @@ _Float = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMB
 _Integer = Annotated[int, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 _NUMBER = "a finite number (not NaN) between -1e15 and 1e15"
 
-Weight = Annotated[_Float, must_be(_NUMBER)]
+Weight = Annotated[_Float | None, must_be(_NUMBER), AfterValidator(lambda w: 1.0 if w is None else w)]
 Quantity = Annotated[_Float | StrictBool, must_be(f"{_NUMBER}, or a boolean"), AfterValidator(float)]
 Id = Annotated[
     Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_ID)]
@@ -84,11 +112,19 @@ Count = Annotated[int, Field(strict=True, ge=1, le=LARGEST_NUMBER), must_be("a w
 Period = Annotated[
     str,
     Field(strict=True, pattern=INTERVAL_PATTERN),
-    must_be('a whole number and s, m, h, d, w or mo, as in "1w"'),
+    AfterValidator(lambda text: str(Interval.parse(text))),
+    must_be(SPELLING),
+]
+Revision = Annotated[int, Field(strict=True, ge=0, le=LARGEST_NUMBER), must_be("a whole number from 0")]
+Zone = Annotated[
+    str,
+    Field(strict=True),
+    AfterValidator(_known_zone),
+    must_be('the IANA name of a time zone, such as "Europe/Berlin"'),
 ]
 Time = Annotated[
     datetime,
     PlainValidator(_in_utc),
     PlainSerializer(write_time, when_used="json"),
-    WithJsonSchema({"type": "string", "pattern": _TIME_PATTERN}),
+    WithJsonSchema({"anyOf": [{"type": "string", "pattern": _TIME_PATTERN}, {"type": "number"}]}),
 ]

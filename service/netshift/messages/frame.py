@@ -49,3 +49,6 @@ class Frame(Struct, frozen=True):
     interval: str | None = None
     part: int = 1
     parts: int = 1
+    timezone: str | None = None
+    revision: int = 0
+    attempt: str | None = None

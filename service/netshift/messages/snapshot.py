@@ -22,9 +22,11 @@ from netshift.messages.fields import (
     Name,
     Period,
     Quantity,
+    Revision,
     Time,
     Value,
     Weight,
+    Zone,
     must_be,
 )
 
@@ -149,13 +151,19 @@ class Header(_Closed):
     stream: Name
     """The network that this is a snapshot of. Also the Kafka record's key."""
     time: Time
-    """Start of the period. A time without an offset is in UTC."""
+    """Start of the period: ISO 8601, in UTC if it has no offset, or epoch seconds or milliseconds."""
     interval: Period | None = None
-    """Length of the period, such as `1w`. One that is not the stream's own is refused."""
+    """Length of the period, such as `1w` or `PT24H`. One that is not the stream's own is refused."""
+    timezone: Zone | None = None
+    """IANA name of the clock that the periods follow, for cycles, holidays and sentences."""
+    revision: Revision | None = None
+    """0 if left out. A higher one replaces the stream's latest period. The same in all parts."""
     part: Count | None = None
     """Which record of a split snapshot this is, counting from 1."""
     parts: Count | None = None
     """The number of records that the snapshot is split over."""
+    attempt: Name | None = None
+    """The same text in all parts of one sending, so that two sendings never mix."""
     covariates: Annotated[dict[Name, Quantity], Field(max_length=MOST_FIELDS)] | None = None
     """Attributes of the whole period, such as a holiday flag."""
     meta: Annotated[dict[Name, Value], Field(max_length=MOST_FIELDS)] | None = None
@@ -168,6 +176,12 @@ class Header(_Closed):
         if self.part and self.parts and self.part > self.parts:
             raise ValueError(f"part {self.part} is past parts = {self.parts}; parts count from 1")
         return self
+
+    def to_json(self) -> bytes:
+        """The message as it goes on the wire."""
+        # An older worker refuses a field that it does not know, even one that says nothing.
+        unsaid = {name for name, value in self if value is None or (name, value) == ("revision", 0)}
+        return self.__pydantic_serializer__.to_json(self, exclude=unsaid)
 
 
 NO_EDGES = 'edges: is missing; for a period with no traffic, send "edges": []'
@@ -198,8 +212,3 @@ class Snapshot(Header):
         if "edges" not in self.model_fields_set and (self.parts or 1) == 1:
             raise ValueError(NO_EDGES)
         return self
-
-    def to_json(self) -> bytes:
-        """The message as it goes on the wire."""
-        unset = {name for name, value in self if value is None}
-        return self.__pydantic_serializer__.to_json(self, exclude=unset)

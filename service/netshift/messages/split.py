@@ -2,16 +2,18 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_64_hexdigest
 
 from netshift.config.limits import Limits
 from netshift.errors import SnapshotError
 from netshift.messages.envelope import open_envelope
 from netshift.messages.pieces import is_blank
 from netshift.messages.scan import scan
-from netshift.messages.snapshot import ragged
+from netshift.messages.snapshot import Header, ragged
 
 _NUMBERING = b',"part":%d,"parts":%d}'
 _NUMBERING_ROOM = len(_NUMBERING % (10**6, 10**6))
+_IN_EVERY_PART = ("version", "stream", "time", "revision", "attempt")
 
 
 class _Field:
@@ -60,8 +62,11 @@ def split_snapshot(payload: bytes, max_bytes: int) -> list[bytes]:
             f"part {header.part} is past {max_bytes:,} bytes and cannot be split again", "limit"
         )
     room = max_bytes - _NUMBERING_ROOM
-    opening = header.model_dump_json(include={"version", "stream", "time"}).encode()[:-1]
-    records = [header.model_dump_json(exclude={"part", "parts"}, exclude_none=True).encode()[:-1]]
+    # The same snapshot, cut alike, is the same attempt: a retry completes or repeats the first sending.
+    attempt = xxh3_64_hexdigest(payload, seed=max_bytes)
+    header = header.model_copy(update={"part": None, "parts": None, "attempt": attempt})
+    opening = Header(**{name: getattr(header, name) for name in _IN_EVERY_PART}).to_json()[:-1]
+    records = [header.to_json()[:-1]]
     if len(records[0]) > room:
         raise _too_large("the snapshot without its nodes, edges and pairs", max_bytes)
     for name in ("nodes", "edges", "pairs"):
