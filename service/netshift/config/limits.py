@@ -13,6 +13,8 @@ class Limits(Table):
     """Bytes in one snapshot, all parts together."""
     max_parts: PositiveInt = 1_000
     """Records that one snapshot may be split over."""
+    max_waiting_bytes: PositiveInt = 128 * 2**20
+    """Bytes of parts that wait for their siblings on one worker, all streams together."""
     max_nodes: PositiveInt = 500_000
     """Nodes in a stream's roster."""
     max_edges: PositiveInt = 3_000_000
