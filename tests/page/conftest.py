@@ -4,10 +4,10 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from netshift.observe.dashboard.document import render_report
 from netshift.observe.health import Health
 from netshift.observe.http import serving
 from netshift.observe.metrics import Metrics
-from netshift.observe.pages import render_report
 
 expect.set_options(timeout=30_000)
 

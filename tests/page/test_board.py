@@ -6,8 +6,8 @@ import struct
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
-from netshift.observe.board import Board
-from netshift.observe.pages import respond
+from netshift.observe.dashboard.board import Board
+from netshift.observe.dashboard.document import respond
 from tests.page.samples import alarm, day, record_life, result
 
 

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from netshift.observe.board import Board
+from netshift.observe.dashboard.board import Board
 from tests.page.samples import MODEL, alarm, record_life, result
 
 MARKUP = """</script><!--<script><img src=x onerror="document.title='ran'"><marquee>&amp;$style'"""

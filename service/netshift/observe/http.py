@@ -12,10 +12,10 @@ from http.server import BaseHTTPRequestHandler
 import structlog
 
 from netshift.errors import ConfigError, NetshiftError, quoted
-from netshift.observe.board import Board
+from netshift.observe.dashboard.board import Board
+from netshift.observe.dashboard.document import Response, respond
 from netshift.observe.health import Health
 from netshift.observe.metrics import Metrics
-from netshift.observe.pages import Response, respond
 
 _TEXT = {"Content-Type": "text/plain; charset=utf-8", "X-Content-Type-Options": "nosniff"}
 _METRICS = _TEXT | {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}

@@ -1,0 +1,18 @@
+"""The `[dashboard]` table."""
+
+from pydantic import Field, PositiveInt
+
+from netshift.config.base import Table
+
+
+class DashboardConfig(Table):
+    """How much history the page and the API keep, in `dashboard` and in `serve`. Kafka keeps the rest."""
+
+    max_periods: PositiveInt = 10_000
+    """Results kept of each stream. The default holds 400 days of hourly periods."""
+    max_alarms: PositiveInt = 1_000
+    """Alarms kept of each stream."""
+    max_bytes: int = Field(default=2**30, ge=2**20)
+    """Size of the store, a temporary file. Past it, the largest histories lose their oldest entries."""
+    max_records: PositiveInt = 10_000_000
+    """How many of a topic's latest records are read to rebuild the history."""
