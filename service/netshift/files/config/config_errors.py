@@ -14,6 +14,14 @@ from netshift.errors import quoted
 
 Keys = tuple[str, ...]
 
+_MAY_HOLD_SECRETS = ("kafka", "notify", "schema_registry")
+# Tables of tables, whose keys are easily written one level too high.
+_NAMED_TABLES = {
+    "streams": 'a profile\'s keys go under a pattern, as in [streams."*"]',
+    "events": "a topic's keys go under a name, as in [events.trips]",
+    "notify": "a receiver's keys go under a name, as in [notify.oncall]",
+}
+
 
 def fields_of(kind: Any) -> dict[str, Any]:
     """A table's keys with their types; empty for anything else."""
@@ -81,9 +89,10 @@ def explain(error: ValidationError, origins: Mapping[Keys, str]) -> str:
             reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
             if detail["type"] in ("model_type", "dict_type"):
                 reason = "should be a table"
-                if keys[:1] == ("streams",) and len(keys) == 2:
-                    reason += '; a profile\'s keys go under a pattern, as in [streams."*"]'
-            shown = keys[:1] != ("kafka",) and isinstance(detail["input"], str | int | float)
+                if len(keys) == 2 and keys[0] in _NAMED_TABLES:
+                    reason += f"; {_NAMED_TABLES[keys[0]]}"
+            is_secret = bool(keys) and keys[0] in _MAY_HOLD_SECRETS
+            shown = not is_secret and isinstance(detail["input"], str | int | float)
             if shown and detail["type"] != "value_error":
                 reason += f" (found {quoted(detail['input'])})"
             problem = f"{_dotted(keys)}: {reason}" if keys else reason

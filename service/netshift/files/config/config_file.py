@@ -32,6 +32,8 @@ _TOML_HINTS = (
 def load_config(path: Path | None, overrides: Mapping[str, object] = MappingProxyType({})) -> Config:
     """`overrides` has dotted keys such as "kafka.prefix"; its None values are skipped."""
     settings = {} if path is None else _read_toml(path)
+    if path is not None:
+        _anchor_node_tables(settings, path.parent)
     origins: dict[Keys, str] = {(): str(path or "the configuration")}
     flags = [(tuple(key.split(".")), value, "the command line") for key, value in overrides.items()]
     for keys, value, origin in [*read_variables(os.environ, settings), *flags]:
@@ -44,6 +46,15 @@ def load_config(path: Path | None, overrides: Mapping[str, object] = MappingProx
         problems = explain(error, origins)
     # Raised out here so that pydantic's error, which holds the values, is not attached as context.
     raise ConfigError(problems)
+
+
+def _anchor_node_tables(settings: dict[str, Any], folder: Path) -> None:
+    """A node table that lies beside the configuration is found from any working directory."""
+    tables = settings.get("events")
+    for table in tables.values() if isinstance(tables, dict) else ():
+        nodes = table.get("nodes") if isinstance(table, dict) else None
+        if isinstance(nodes, str) and os.path.exists(folder / nodes):  # noqa: PTH110 (never raises)
+            table["nodes"] = str(folder / nodes)
 
 
 def _put(table: dict[str, Any], keys: Keys, value: object) -> None:

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import product
 from typing import Any, get_origin
 
 from netshift.config.root import Config
@@ -13,7 +14,7 @@ from netshift.files.config.config_errors import Keys, choices_of, fields_of, typ
 PREFIX = "NETSHIFT_"
 # The two settings that have flags also answer to the flags' names.
 _SHORT_NAMES = {"bootstrap_servers": "kafka__bootstrap_servers", "prefix": "kafka__prefix"}
-_PROPERTY_TABLES = (("kafka", "client"), ("kafka", "client_files"))
+_PROPERTY_TABLES = tuple(product(("kafka", "schema_registry"), ("client", "client_files")))
 
 
 def read_variables(
@@ -43,7 +44,8 @@ def _resolve(rest: str, kind: Any, present: object, above: Keys = ()) -> tuple[K
         chosen = rest.partition("__")[0]
         spellings = {chosen: chosen} | ({"all": "*"} if above == ("streams",) else {})
         spellings |= {re.sub(r"\W", "_", key).lower(): key for key in present if key != "*"}
-        if "__" not in rest and above == ("streams",):
+        # A new table's name ends at a double underscore: NETSHIFT_NOTIFY_PORT is Kubernetes' own.
+        if "__" not in rest and len(above) == 1:
             spellings.pop(chosen, None)
     for spelling in sorted(spellings, key=len, reverse=True):
         key = spellings[spelling]
