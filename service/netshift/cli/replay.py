@@ -24,8 +24,8 @@ from netshift.files.output_file import check_outputs, replacing, writing_to
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.envelope import open_envelope
 from netshift.monitor.intake import Refused
-from netshift.observe.board import Board
-from netshift.observe.pages import render_report
+from netshift.observe.dashboard.board import Board
+from netshift.observe.dashboard.document import render_report
 from netshift.observe.summary import Summary
 
 AlarmsOption = Annotated[

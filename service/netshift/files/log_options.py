@@ -31,7 +31,7 @@ class LogOptions:
     every: str | None = None
     start: str | None = None
     until: str | None = None
-    timezone: str = "UTC"
+    timezone: str | None = None
     time: str | None = None
     source: str | None = None
     target: str | None = None
@@ -45,7 +45,12 @@ class LogOptions:
 
     @property
     def zone(self) -> ZoneInfo:
-        return parse_zone(self.timezone)
+        return parse_zone(self.timezone or "UTC")
+
+    @property
+    def sent_timezone(self) -> str | None:
+        """The snapshots' `timezone`. An earlier worker refuses that field, so the default is left out."""
+        return None if self.zone.key == "UTC" else self.zone.key
 
     def for_file(self, path: Path) -> Self:
         """With the stream named after the file, unless it has a name."""

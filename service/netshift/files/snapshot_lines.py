@@ -86,3 +86,18 @@ def read_snapshot_lines(file: Input, limits: Limits, findings: Findings) -> Iter
             held.append((number, line))
             held_size += len(line)
     yield from _gathered(file.name, held)
+
+
+class _Zoned(msgspec.Struct):
+    stream: msgspec.Raw
+    timezone: msgspec.Raw = msgspec.Raw()
+
+
+def with_timezone(data: bytes, zone: str | None) -> bytes:
+    """The snapshot with `zone` as its timezone, unless it has the field or is bound to be refused."""
+    try:
+        if zone is None or len(msgspec.json.decode(data, type=_Zoned).timezone):
+            return data
+    except (msgspec.DecodeError, RecursionError):
+        return data
+    return data.rstrip()[:-1] + b',"timezone":' + msgspec.json.encode(zone) + b"}"

@@ -7,7 +7,7 @@ from netshift.config.root import Config
 from netshift.files.eventlog.event_log import cut_event_log
 from netshift.files.findings import Findings, Payload
 from netshift.files.log_options import LogOptions
-from netshift.files.snapshot_lines import holds_snapshots, read_snapshot_lines
+from netshift.files.snapshot_lines import holds_snapshots, read_snapshot_lines, with_timezone
 from netshift.files.tables.text import open_input
 
 
@@ -20,5 +20,6 @@ def read_payloads(path: Path, options: LogOptions, config: Config, findings: Fin
             return
         if unused := options.log_only_flags():
             findings.note(f"{file.name} holds snapshots, not an event log. Not used: {', '.join(unused)}.")
-        yield from read_snapshot_lines(file, config.limits, findings)
+        for data, place in read_snapshot_lines(file, config.limits, findings):
+            yield Payload(with_timezone(data, options.sent_timezone), place)
         file.report_guess(findings.note)

@@ -120,6 +120,8 @@ def cut_event_log(file: Input, options: LogOptions, config: Config, findings: Fi
                 "time": time,
                 "interval": str(schedule.interval),
             }
+            if options.sent_timezone:
+                snapshot["timezone"] = options.sent_timezone
             if len(roster.json) <= max(since_roster, _SMALL_ROSTER_BYTES):
                 snapshot["nodes"], since_roster = msgspec.Raw(roster.json), 0
             snapshot["edges"] = msgspec.Raw(columns := _columns(edges, roster))
