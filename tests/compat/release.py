@@ -1,0 +1,76 @@
+"""What the release wrote, and what it promised about all that comes later."""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft202012Validator
+
+from netshift import Profile
+
+FIXTURES = Path(__file__).parent / "fixtures" / "e29d100"
+EXACT = 1e-9
+WORDS = ("notes", "summary")  # for people, and free to improve
+
+
+def fixture(name):
+    path = FIXTURES / name
+    data = path.read_bytes() if path.exists() else gzip.decompress((FIXTURES / f"{name}.gz").read_bytes())
+    return json.loads(data) if name.endswith(".json") else data
+
+
+CONFIG, STREAMS = map(fixture("streams.json").get, ("config", "streams"))
+SURFACE = fixture("surface.json")
+_SCHEMAS = {f"{kind}s": Draft202012Validator(fixture(f"{kind}.schema.json")) for kind in ("result", "alarm")}
+
+
+def is_the_paper(name):
+    """Only here are the numbers promised. Elsewhere a later release may detect better."""
+    profile = Profile(**CONFIG["streams"][name])
+    return not profile.adapts and profile.detection.charts == ["residual"]
+
+
+def assert_valid(outputs):
+    for kind, schema in _SCHEMAS.items():
+        for message in outputs[kind]:
+            schema.validate(message)
+
+
+def assert_same(found, recorded, place=""):
+    """In the fields that the release had."""
+    if isinstance(recorded, dict):
+        for key in recorded.keys() - WORDS:
+            assert_same(found[key], recorded[key], f"{place}.{key}")
+    elif isinstance(recorded, list):
+        assert len(found) == len(recorded), place
+        for at, pair in enumerate(zip(found, recorded, strict=True)):
+            assert_same(*pair, f"{place}[{at}]")
+    elif isinstance(recorded, float):
+        assert found == pytest.approx(recorded, rel=EXACT, abs=EXACT), place
+    else:
+        assert found == recorded, place
+
+
+def assert_goes_on(name, outputs):
+    """`outputs` are what a stream's stored state made of its next snapshots."""
+    stream = STREAMS[name]
+    results, recorded = outputs["results"], stream["outputs"]["results"]
+    assert_valid(outputs)
+    assert [(each["time"], each["phase"]) for each in results] == [(r["time"], r["phase"]) for r in recorded]
+    assert not [note for result in results for note in result["notes"] if "afresh" in note]
+    if is_the_paper(name):
+        return assert_same(outputs, stream["outputs"], name)
+
+    first, then = results[0], recorded[0]
+    assert_same(first, {key: then[key] for key in ("nodes", "edges", "observed", "missed_periods")}, name)
+    assert first["expected"] == (then["expected"] and pytest.approx(then["expected"], rel=0.02))
+    assert list(first["beta"]) == list(then["beta"])
+    for term, value in then["beta"].items():
+        assert first["beta"][term] == pytest.approx(value, abs=then["std_error"][term]), term
+    if episode := (stream["latest_result"] or {}).get("episode"):
+        own = [alarm for alarm in outputs["alarms"] if alarm["id"] == episode]
+        published = stream["latest_alarm"]["revision"]
+        assert [alarm["revision"] - published for alarm in own] == list(range(1, len(own) + 1))
+        assert own[-1]["resolution"] in ("returned", "new_normal")
+    return None

@@ -1,0 +1,108 @@
+"""What the release's `Monitor.save` wrote opens whole, and goes on."""
+
+import struct
+
+import msgspec
+import pytest
+from xxhash import xxh3_64_digest, xxh3_64_intdigest
+
+from netshift import Monitor, StateError
+from tests.compat.outputs import outputs_of
+from tests.compat.release import (
+    CONFIG,
+    STREAMS,
+    assert_goes_on,
+    assert_same,
+    assert_valid,
+    fixture,
+    is_the_paper,
+)
+
+# Format 1 is read and written here on its own terms, with none of netshift's code.
+SAVED = fixture("monitor.bin")
+SEAL_BYTES, HEADER = 9, struct.Struct("<4sHQ")
+SECTIONS = msgspec.msgpack.decode(SAVED[SEAL_BYTES:])
+USERS_OWN_KEYS = "attributes"
+
+
+def sealed(value):
+    body = msgspec.msgpack.encode(value)
+    return b"\1" + xxh3_64_digest(body) + body
+
+
+def opened(section):
+    return msgspec.msgpack.decode(section[HEADER.size if section.startswith(b"NSst") else SEAL_BYTES :])
+
+
+def saved_with(name, section, value):
+    """A saved monitor of one stream, in which one section holds `value`."""
+    body = msgspec.msgpack.encode(value)
+    of_state = SECTIONS[name][section].startswith(b"NSst")
+    data = HEADER.pack(b"NSst", 1, xxh3_64_intdigest(body)) + body if of_state else sealed(value)
+    return sealed({name: SECTIONS[name] | {section: data}})
+
+
+def keys_in(value, steps=()):
+    """The steps to each key of a section, with its value."""
+    if isinstance(value, dict | list) and steps[-1:] != (USERS_OWN_KEYS,):
+        for step, child in value.items() if isinstance(value, dict) else enumerate(value):
+            if isinstance(step, str):
+                yield (*steps, step), child
+            yield from keys_in(child, (*steps, step))
+
+
+def stored_keys():
+    """For each stored key, where it stands and with what value."""
+    places = {}
+    for name, sections in SECTIONS.items():
+        for section, data in sections.items():
+            for steps, value in keys_in(opened(data)):
+                key = ".".join([section.partition("/")[0], *(s for s in steps if isinstance(s, str))])
+                places.setdefault(key, []).append((name, section, steps, value))
+    return places
+
+
+KEYS = stored_keys()
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_each_stream_goes_on(name):
+    monitor = Monitor.load(SAVED, CONFIG)
+    rewritten = Monitor.load(monitor.save(), CONFIG)
+    outputs = outputs_of(monitor, STREAMS[name]["after"])
+    assert_goes_on(name, outputs)
+    assert outputs_of(rewritten, STREAMS[name]["after"]) == outputs
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_from_its_start_each_stream_fits_the_schemas_and_the_paper_is_the_same(name):
+    monitor = Monitor(CONFIG)
+    assert_valid(outputs_of(monitor, STREAMS[name]["before"]))
+    outputs = outputs_of(monitor, STREAMS[name]["after"])
+    assert_valid(outputs)
+    if is_the_paper(name):
+        assert_same(outputs, STREAMS[name]["outputs"], name)
+
+
+def test_the_latest_snapshot_is_still_known_by_its_digest():
+    monitor = Monitor.load(SAVED, CONFIG)
+    assert {monitor.update(stream["before"][-1]).outcome for stream in STREAMS.values()} == {"repeat"}
+
+
+def test_every_stored_key_is_off_its_default_somewhere():
+    defaults = {"setup.sampling": 1.0, "core.cadence.snapshots": 1}
+    for key, places in KEYS.items():
+        assert any(value and value != defaults.get(key) for *_, value in places), key
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_a_renamed_key_is_an_error(key):
+    name, section, steps, _ = KEYS[key][0]
+    value = opened(SECTIONS[name][section])
+    assert Monitor.load(saved_with(name, section, value), CONFIG).streams == [name]
+    holder = value
+    for step in steps[:-1]:
+        holder = holder[step]
+    holder["renamed"] = holder.pop(steps[-1])
+    with pytest.raises(StateError):
+        Monitor.load(saved_with(name, section, value), CONFIG)
