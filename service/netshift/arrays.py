@@ -16,6 +16,8 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 ONE, HALF = np.array(1.0), np.array(0.5)
+# Stands for zero in a divisor. Its square is still a normal number.
+TINY = 1e-150
 
 
 @cache

@@ -7,12 +7,12 @@ from filterpy.kalman import KalmanFilter
 from scipy.optimize import minimize
 
 from netshift import Monitor
-from netshift.model.dynamics import Belief, Dynamics, forecast, predict
+from netshift.model.dynamics import GaussianState, Dynamics, forecast_beta, predict
 from netshift.model.families import FAMILIES
 from netshift.model.irwls import Prior
 from netshift.model.kalman import correct, estimate_with
 from netshift.model.likelihood import Likelihood
-from netshift.network.cells import Cells, Period
+from netshift.network.cells import Cells, Observation
 from tests.core.streams import KNOWN, MEAN, NOISE, TERMS, Students, betas, run, state_of
 
 GLM = {
@@ -61,7 +61,7 @@ def test_ekf_agrees_with_the_dense_equations(family, directed, transition):
         limit = 2.44 * 0.06 * np.sqrt(0.1 / 1.9 * (1 - 0.9 ** (2 * day)))
         assert betas([result])[0] == pytest.approx(beta, abs=1e-8)
         assert betas([result], "std_error")[0] == pytest.approx(np.sqrt(np.diag(covariance)), abs=1e-8)
-        assert state_of(monitor).core.track.belief.covariance[:3, :3] == pytest.approx(covariance, abs=1e-8)
+        assert state_of(monitor).core.filter.gaussian.covariance[:3, :3] == pytest.approx(covariance, abs=1e-8)
         assert (result.residual, result.ewma) == pytest.approx((residual, ewma), abs=1e-8)
         assert (result.lcl, result.ucl) == pytest.approx((-limit, limit), abs=1e-12)
         assert result.alarm == (abs(ewma) >= limit)
@@ -156,18 +156,18 @@ def test_the_covariance_stays_positive_over_100000_periods(estimator):
     dynamics = Dynamics.of(
         np.diag([1, 0.9, 1, 1.0]), np.zeros(4), np.diag([1e-2, 1e-4, 0, 1e-6]), 1e-5 * np.eye(4)
     )
-    belief = Belief.about(np.zeros(4), np.eye(4))
+    gaussian = GaussianState.about(np.zeros(4), np.eye(4))
     rates = np.where(np.arange(100_000) % 10_000 // 100 == 50, 1000.0, 1.0)
     covariances = np.empty((len(rates), 8, 8))
     for period, total in enumerate(rng.poisson(rates[:, None] * pairs).astype(float)):
         cells = Cells(rows, np.ones((1, 3)), np.zeros(3, dtype=int), pairs, total, total)
-        belief = predict(belief, dynamics)
-        ahead = forecast(belief, dynamics.transient)
+        gaussian = predict(gaussian, dynamics)
+        forecast = forecast_beta(gaussian, dynamics.transient)
         estimate = estimate_with(
-            estimator, ahead, Likelihood(FAMILIES["poisson"], Period((cells,), rows)), prior
+            estimator, forecast, Likelihood(FAMILIES["poisson"], Observation((cells,), rows)), prior
         )
-        belief = correct(belief, ahead, estimate)
-        covariances[period] = belief.covariance
+        gaussian = correct(gaussian, forecast, estimate)
+        covariances[period] = gaussian.covariance
     values = np.linalg.eigvalsh(covariances)
-    assert np.isfinite(belief.mean).all()
+    assert np.isfinite(gaussian.mean).all()
     assert (values[:, 0] >= -1e-10 * values[:, -1]).all()

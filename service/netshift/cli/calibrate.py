@@ -8,9 +8,9 @@ import numpy as np
 import typer
 
 from netshift.cli.parallel import SeedOption, WorkersOption, run_all
-from netshift.config.profile import CHART_NAMES, DetectionConfig, EstimatorName
+from netshift.config.profile import DetectionConfig, EstimatorName
 from netshift.detection.calibration import limits_from_peaks, simulate_peaks
-from netshift.detection.charts import Layout, chart_tests
+from netshift.detection.charts.bank import bank_for
 from netshift.errors import ConfigError
 from netshift.study.paper import CountFamily
 from netshift.study.run_lengths import Job, simulate_job, tabulate
@@ -37,10 +37,9 @@ def calibrate(
 ) -> None:
     """Find the residual chart's s and l on the paper's network, and check them on fresh runs. Writes JSON."""
     if coefficients is not None:
-        layout = Layout.of(DetectionConfig(smoothing=smoothing), 0, coefficients)
-        found = limits_from_peaks(layout, simulate_peaks(layout, np.eye(layout.size), arl, runs, seed), arl)
-        limits = {name: found.limits[test] for name, (test,) in chart_tests(CHART_NAMES, []).items()}
-        report = {"arl": arl, "arl_standard_error": found.standard_error, "limits": limits}
+        bank = bank_for(DetectionConfig(smoothing=smoothing), 0, coefficients)
+        found = limits_from_peaks(bank, simulate_peaks(bank, np.eye(bank.size), arl, runs, seed), arl)
+        report = {"arl": arl, "arl_standard_error": found.standard_error, "limits": found.limits}
     elif arl > 5_000:
         raise ConfigError(
             "the paper's network is simulated for --arl up to 5000; with --coefficients any will do"

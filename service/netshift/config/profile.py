@@ -6,13 +6,12 @@ import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from netshift.config.base import Table
+from netshift.config.charts import VOLUME_CHARTS, ChartName
 from netshift.config.interval import Interval
 from netshift.config.terms import Term
 
 FamilyName = Literal["bernoulli", "poisson", "gaussian", "gamma"]
 EstimatorName = Literal["iterated", "ekf", "kf", "static", "sliding"]
-ChartName = Literal["residual", "coefficients", "spike"]
-CHART_NAMES: tuple[ChartName, ...] = ("residual", "coefficients", "spike")
 
 Vector = float | list[float]
 Matrix = float | list[float] | list[list[float]]
@@ -71,7 +70,7 @@ class DynamicsConfig(Table):
 class DetectionConfig(Table):
     """The charts, and how often they may cry wolf."""
 
-    charts: list[ChartName] = Field(default=list(CHART_NAMES), min_length=1)
+    charts: list[ChartName] = Field(default=list(VOLUME_CHARTS), min_length=1)
     """The charts that may signal. `["residual"]` is the paper's alone."""
     false_alarm_every: float = Field(default=200, ge=5, le=1e9)
     """ARL0: mean periods between false alarms, for all of a stream's charts together."""
@@ -152,7 +151,7 @@ class Profile(Table):
                 raise ValueError(
                     f"{term} needs directed = true; use pair, same or any for undirected networks"
                 )
-        if taken := set(self.watch) & set(CHART_NAMES):
+        if taken := set(self.watch) & set(VOLUME_CHARTS):
             raise ValueError(f"a watch cannot be called {min(taken)}: that is a built-in chart")
         if len(set(self.dynamics.sizes.values())) > 1:
             raise ValueError(f"the lists in dynamics differ in length: {self.dynamics.sizes}")

@@ -8,70 +8,75 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from netshift.arrays import Floats, to_correlation
-from netshift.detection.charts import OFF, Layout, Memory, read_charts
+from netshift.detection.charts.bank import ChartBank
 
 # Random numbers in one calibration, which bounds its time.
 BUDGET = 1_200_000
+# Runs last twice ARL0, within these bounds, and their number stays within those.
+_PERIODS, _RUNS = (60, 600), (120, 2_000)
 # Beyond this ARL0 a simulation sees too few alarms, and its trend is extrapolated.
 LONGEST_SIMULATED = 1_000.0
+# The trend is taken between the target and a run length this many times shorter.
+_SHORTER = 8
+# Correlations are rounded to this many steps, so that streams which are alike share one simulation.
+_STEPS = 8
 
 
 class Calibration(NamedTuple):
-    limits: Floats  # (tests,)
+    limits: dict[str, float]  # for each chart that may signal
     standard_error: float  # of the ARL0 that they give
 
 
-def calibrate(layout: Layout, correlation: Floats, arl: float) -> Calibration:
-    """Limits for normal errors with this (N, N) correlation. Streams that are alike share one simulation."""
-    rounded = np.round(np.clip(correlation, -1, 1) * 8).astype(np.int8)
-    return _calibrate_rounded(layout, rounded.tobytes(), arl)
+def calibrate(bank: ChartBank, correlation: Floats, arl: float) -> Calibration:
+    """Limits at which normal innovations with this (N, N) correlation signal once in `arl` periods."""
+    rounded = np.round(np.clip(correlation, -1, 1) * _STEPS).astype(np.int8)
+    return _calibrate_rounded(bank, rounded.tobytes(), arl)
 
 
 @lru_cache(maxsize=512)
-def _calibrate_rounded(layout: Layout, eighths: bytes, arl: float) -> Calibration:
-    correlation = np.frombuffer(eighths, np.int8).reshape(layout.size, layout.size) / 8
-    return limits_from_peaks(layout, simulate_peaks(layout, correlation, arl), arl)
+def _calibrate_rounded(bank: ChartBank, rounded: bytes, arl: float) -> Calibration:
+    correlation = np.frombuffer(rounded, np.int8).reshape(bank.size, bank.size) / _STEPS
+    return limits_from_peaks(bank, simulate_peaks(bank, correlation, arl), arl)
 
 
 def simulate_peaks(
-    layout: Layout, correlation: Floats, arl: float, runs: int | None = None, seed: int = 0
+    bank: ChartBank, correlation: Floats, arl: float, runs: int | None = None, seed: int = 0
 ) -> Floats:
-    """Each test's statistic in quiet runs: (periods, runs, tests)."""
-    periods = int(min(max(2 * arl, 60), 600))
-    runs = runs or min(max(BUDGET // (periods * layout.size), 120), 2_000)
+    """Each chart's statistic in quiet runs: (periods, runs, charts)."""
+    periods = int(np.clip(2 * arl, *_PERIODS))
+    runs = runs or int(np.clip(BUDGET // (periods * bank.size), *_RUNS))
     values, vectors = np.linalg.eigh(correlation)
     kept = to_correlation((vectors * np.maximum(values, 1e-3)) @ vectors.T)
     # Cholesky's factor is unique, so the draws do not depend on the signs that eigh happens to choose.
-    root = np.linalg.cholesky(kept + 1e-9 * np.eye(layout.size)).T
+    root = np.linalg.cholesky(kept + 1e-9 * np.eye(bank.size)).T
 
-    rng, memory, ones = np.random.default_rng(seed), Memory.empty(layout.size), np.ones(layout.size)
-    peaks = np.empty((periods, runs, len(layout.shares)))
+    rng, states, ones = np.random.default_rng(seed), bank.initial(), np.ones((runs, bank.size))
+    peaks = np.empty((periods, runs, len(bank.shares)))
     for period in range(periods):
-        memory, _, peaks[period] = read_charts(
-            layout, memory, rng.standard_normal((runs, layout.size)) @ root, ones
-        )
+        reading = bank.update(states, rng.standard_normal((runs, bank.size)) @ root, ones, ones[0])
+        states, peaks[period] = reading.states, bank.peaks(reading)
     return peaks
 
 
-def limits_from_peaks(layout: Layout, peaks: Floats, arl: float) -> Calibration:
-    """Search for the one tail probability, split by the layout's shares, at which such runs last `arl`."""
-    shares = np.array(layout.shares)
-    on = shares > 0
-    per_member = shares[on] / (2 * layout.members[on])
+def limits_from_peaks(bank: ChartBank, peaks: Floats, arl: float) -> Calibration:
+    """Search for the one tail probability a at which such runs last `arl`.
+
+    A chart with the share s and M members gets the limit -Phi^-1(a s / 2M).
+    """
+    per_member = np.array([share / (2 * bank.width(name)) for name, share in bank.shares.items()])
     # A run has signalled by period t for every tail probability above this.
-    reached = np.minimum.accumulate((ndtr(-peaks[..., on]) / per_member).min(-1), axis=0)
+    reached = np.minimum.accumulate((ndtr(-peaks) / per_member).min(-1), axis=0)
 
     target = min(arl, LONGEST_SIMULATED)
     tail, alarms = _tail_for(reached, target)
     if arl > target:
         # Signals come in clumps, which thin out as the limit rises. Their rate is taken to approach
         # that of independent periods as fast as it did between two limits that the runs can judge.
-        excess, looser = tail * target, _tail_for(reached, target / 8)[0] * target / 8
+        excess, looser = tail * target, _tail_for(reached, target / _SHORTER)[0] * target / _SHORTER
         decay = min(max((excess - 1) / max(looser - 1, 1e-9), 0.5), 1.0)
-        tail = (1 + (excess - 1) * decay ** math.log(arl / target, 8)) / arl
-    limits = np.full(len(shares), OFF)
-    limits[on] = -ndtri(np.minimum(tail * per_member, 0.49))
-    return Calibration(limits, arl / math.sqrt(max(alarms, 1)))
+        tail = (1 + (excess - 1) * decay ** math.log(arl / target, _SHORTER)) / arl
+    limits = -ndtri(np.minimum(tail * per_member, 0.49))
+    return Calibration(dict(zip(bank.shares, limits.tolist(), strict=True)), arl / math.sqrt(max(alarms, 1)))
 
 
 def _tail_for(reached: Floats, arl: float) -> tuple[float, int]:

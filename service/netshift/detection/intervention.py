@@ -36,7 +36,7 @@ def respond(scores: Floats, slow: Floats, streak: Floats, sharp: bool, signal: b
     return Response(involved & ~lasting, lasting, longer * ~lasting)
 
 
-def room_for(chosen: Flags, score: Floats, spread: Floats, directions: Floats) -> Floats:
+def shift_covariance(chosen: Flags, score: Floats, spread: Floats, contrasts: Floats) -> Floats:
     """A (p, p) covariance under which the chosen directions' errors are no surprise.
 
     A direction's estimated shift is score / spread^2, with a standard error of 1 / spread.
@@ -44,5 +44,5 @@ def room_for(chosen: Flags, score: Floats, spread: Floats, directions: Floats) -
     known = chosen & (spread > 1e-100)
     error = 1.0 / spread[known]
     variance = (np.square(score[known] * error) + 1.0) * error * error
-    moved = directions[known]
+    moved = contrasts[known]
     return (moved.T * variance) @ moved

@@ -7,9 +7,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 from scipy.special import gammaln, ndtr, stdtrit
 
-from netshift.arrays import Flags, Floats, Ints, rearranged
-from netshift.detection.charts import OFF, Layout, Memory, read_charts
-from netshift.detection.innovations import TINY, Evidence
+from netshift.arrays import TINY, Flags, Floats, Ints, rearranged
+from netshift.detection.charts.bank import ChartBank
+from netshift.detection.innovations import Innovations
 from netshift.model.learning.robust import median_where, trust, variance_about_zero
 
 NORMAL = 1e9
@@ -38,55 +38,53 @@ class Scales(Struct, frozen=True):
     def known(cls, size: int) -> Self:
         return cls(np.ones(size), np.ones(size), NORMAL, 0)
 
-    def regrown(self, origin: Ints) -> "Scales":
+    def resized(self, origin: Ints) -> "Scales":
         return replace(
             self, scale=rearranged(self.scale, origin, 1.0), inflation=rearranged(self.inflation, origin, 1.0)
         )
 
-    def widened(self, limits: Floats) -> Floats:
-        """The limits of the smoothed tests as t quantiles, since their spread is itself an estimate."""
+    def widened(self, limit: float) -> float:
+        """The limit of a chart that sums over periods, as a t quantile, since its spread is an estimate."""
         if not self.periods:
-            return limits
-        smoothed = (np.arange(len(limits)) < len(limits) // 2) & (limits < OFF)
-        freedom = 3.0 + SLOW_FREEDOM * self.periods
-        return np.where(smoothed, -stdtrit(freedom, ndtr(-np.minimum(limits, 30.0))), limits)
+            return limit
+        return float(-stdtrit(3.0 + SLOW_FREEDOM * self.periods, float(ndtr(-min(limit, 30.0)))))
 
 
-class Offsets(Struct, frozen=True):
+class ResidualBias(Struct, frozen=True):
     """The standing part of each subset's residual, which a model that fits it badly leaves behind."""
 
     share: Floats  # (S,): as a part of the subset's traffic
     rate: Floats  # (S,): the next period's weight in it; 0 where no offset is kept
 
-    def removed_from(self, evidence: Evidence) -> Evidence:
-        value, spread, subsets = evidence.value.copy(), evidence.spread.copy(), len(self.share)
-        value[..., :subsets] -= self.share * evidence.level
+    def removed_from(self, innovations: Innovations) -> Innovations:
+        value, spread, subsets = innovations.value.copy(), innovations.std_error.copy(), len(self.share)
+        value[..., :subsets] -= self.share * innovations.level
         spread[..., :subsets] *= np.sqrt(1.0 + self.rate)
-        return Evidence(value, spread, evidence.skew, evidence.level)
+        return Innovations(value, spread, innovations.skew, innovations.level)
 
-    def updated(self, net: Evidence, usable: Flags | bool = True) -> "Offsets":
-        """A running mean, of evidence from which the offsets have been removed."""
+    def updated(self, net: Innovations, usable: Flags | bool = True) -> "ResidualBias":
+        """A running mean, of innovations from which the offsets have been removed."""
         subsets = len(self.share)
-        left = np.clip(net.value[:subsets], -3 * net.spread[:subsets], 3 * net.spread[:subsets])
+        left = np.clip(net.value[:subsets], -3 * net.std_error[:subsets], 3 * net.std_error[:subsets])
         rate = self.rate * (usable & (net.level > TINY))
         slower = np.maximum(self.rate / (1.0 + rate), SLOWEST_OFFSET_RATE * (self.rate > 0))
-        return Offsets(self.share + rate * left / np.maximum(net.level, TINY), slower)
+        return ResidualBias(self.share + rate * left / np.maximum(net.level, TINY), slower)
 
 
 class Inputs(NamedTuple):
     scores: Floats  # (..., N): in the stream's own standard deviations
     values: Floats  # (..., N): what the charts take. The residual as it is, and the rest as normal scores
-    spread: Floats  # (..., N): of `values`
+    std_error: Floats  # (..., N): of `values`
 
 
-def chart_inputs(evidence: Evidence, scales: Scales, sigma: float | None) -> Inputs:
+def chart_inputs(innovations: Innovations, scales: Scales, sigma: float | None) -> Inputs:
     """`sigma` is the configured s of the residual chart, if any."""
-    scores = evidence.scores() / scales.scale
+    scores = innovations.scores() / scales.scale
     values = scores.copy() if scales.tail >= NORMAL else _normal_scores(scores, scales.tail)
-    values[..., 0] = evidence.value[..., 0]
+    values[..., 0] = innovations.value[..., 0]
     spread = np.empty(values.shape)
     spread.fill(1.0)
-    spread[..., 0] = sigma or scales.sigma or evidence.spread[..., 0] * scales.scale[0]
+    spread[..., 0] = sigma or scales.sigma or innovations.std_error[..., 0] * scales.scale[0]
     return Inputs(scores, values, spread)
 
 
@@ -97,7 +95,7 @@ def _normal_scores(scores: Floats, tail: float) -> Floats:
     return normal
 
 
-def learn_offsets(past: Evidence) -> Offsets:
+def learn_bias(past: Innovations) -> ResidualBias:
     """Every watch keeps an offset; the whole network only where the reference plainly shows one."""
     subsets, usable = past.level.shape[1], past.level > TINY
     share = past.value[:, :subsets] / np.maximum(past.level, TINY)
@@ -109,15 +107,15 @@ def learn_offsets(past: Evidence) -> Offsets:
     counts = np.maximum(weight.sum(0), 1.0)
     mean = (weight * share).sum(0) / counts
     kept = (np.arange(subsets) > 0) | (mean * mean * counts > 9 * variance)
-    return Offsets(mean * kept, np.maximum(1 / (counts + 1), SLOWEST_OFFSET_RATE) * kept)
+    return ResidualBias(mean * kept, np.maximum(1 / (counts + 1), SLOWEST_OFFSET_RATE) * kept)
 
 
-def learn_scales(past: Evidence, layout: Layout, constant_sigma: bool, refits: bool) -> Scales:
+def learn_scales(past: Innovations, bank: ChartBank, constant_sigma: bool, refits: bool) -> Scales:
     """From the reference's errors, with periods as the batch axis.
 
     `refits` marks the baselines, whose errors are correlated over time by construction, in either direction.
     """
-    periods, usable = len(past.value), past.spread > 2 * TINY
+    periods, usable = len(past.value), past.std_error > 2 * TINY
     scale, tail = _fit_t(past.scores(), usable)
     residuals = past.value[usable[:, 0], 0]
     sigma = (
@@ -126,14 +124,14 @@ def learn_scales(past: Evidence, layout: Layout, constant_sigma: bool, refits: b
         else None
     )
     freedom = FREEDOM * periods + MODEL_WEIGHT
-    scales = Scales(scale, np.ones(layout.size), 1 / (1 / tail + 1 / freedom), periods, sigma)
+    scales = Scales(scale, np.ones(bank.size), 1 / (1 / tail + 1 / freedom), periods, sigma)
 
     inputs = chart_inputs(past, scales, None)
     quiet = inputs.values * (np.abs(inputs.scores) < GROSS)
-    memory, squares = Memory.empty(layout.size), np.zeros(layout.size)
-    for values, spread in zip(quiet, inputs.spread, strict=True):
-        memory, slow, _ = read_charts(layout, memory, values, spread)
-        squares += slow * slow
+    states, squares = bank.initial(), np.zeros(bank.size)
+    for values, spread in zip(quiet, inputs.std_error, strict=True):
+        reading = bank.update(states, values, spread, scales.inflation)
+        states, squares = reading.states, squares + np.square(bank.smoothed(reading))
     weight = MODEL_WEIGHT / 8 if refits else MODEL_WEIGHT
     inflation = np.sqrt((squares + weight) / (usable.sum(0) + weight))
     return replace(scales, inflation=np.maximum(inflation, 0.3 if refits else 1.0))

@@ -16,7 +16,7 @@ from msgspec import Struct
 from netshift.arrays import Floats, product
 
 
-class Belief(Struct, frozen=True):
+class GaussianState(Struct, frozen=True):
     """A Gaussian over (x, level)."""
 
     mean: Floats  # (..., 2p)
@@ -34,13 +34,13 @@ class Belief(Struct, frozen=True):
     def level(self) -> Floats:
         return self.mean[..., self.mean.shape[-1] // 2 :]
 
-    def moved(self, shift: Floats) -> "Belief":
+    def moved(self, shift: Floats) -> "GaussianState":
         """With the level moved by a known amount."""
-        return Belief(self.mean + np.concatenate([np.zeros_like(shift), shift]), self.covariance)
+        return GaussianState(self.mean + np.concatenate([np.zeros_like(shift), shift]), self.covariance)
 
-    def loosened(self, covariance: Floats) -> "Belief":
+    def inflated(self, covariance: Floats) -> "GaussianState":
         """With the level free to jump by about this much."""
-        return Belief(self.mean, self.covariance + stacked(np.zeros_like(covariance), covariance))
+        return GaussianState(self.mean, self.covariance + stacked(np.zeros_like(covariance), covariance))
 
 
 class Dynamics(Struct, frozen=True):
@@ -96,9 +96,9 @@ def loading(size: int) -> Floats:
     return np.tile(np.eye(size), 2)
 
 
-def predict(belief: Belief, dynamics: Dynamics, periods: int = 1) -> Belief:
+def predict(gaussian: GaussianState, dynamics: Dynamics, periods: int = 1) -> GaussianState:
     """mean = F mean + xi and P = F P F' + Q, `periods` times over. A long gap costs its logarithm."""
-    mean, covariance = belief.mean, belief.covariance
+    mean, covariance = gaussian.mean, gaussian.covariance
     transition, offset, noise = dynamics.transition, dynamics.offset, dynamics.noise
     while True:
         if periods & 1:
@@ -106,15 +106,15 @@ def predict(belief: Belief, dynamics: Dynamics, periods: int = 1) -> Belief:
             covariance = product(product(transition, covariance), transition.T) + noise
         periods >>= 1
         if not periods:
-            return Belief(mean, covariance)
+            return GaussianState(mean, covariance)
         offset = transition @ offset + offset
         noise = transition @ noise @ transition.T + noise
         transition = transition @ transition
 
 
-def forecast(belief: Belief, transient: Floats, season: Floats | None = None) -> Forecast:
+def forecast_beta(gaussian: GaussianState, transient: Floats, season: Floats | None = None) -> Forecast:
     """From a predicted belief to beta."""
     adder = loading(len(transient))
-    cross, beta = product(belief.covariance, adder.T), belief.mean.dot(adder.T)
+    cross, beta = product(gaussian.covariance, adder.T), gaussian.mean.dot(adder.T)
     covariance = product(adder, cross) + transient
     return Forecast(beta if season is None else beta + season, covariance, cross, transient)

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from netshift.arrays import Floats, diagonal, identity, invert
-from netshift.model.likelihood import Likelihood, Tangent
+from netshift.model.likelihood import Likelihood, Linearization
 
 MOST_ITERATIONS = 60
 # Up to this change in a linear predictor, a full Newton step is certain to raise the likelihood.
@@ -47,20 +47,22 @@ def irwls(likelihood: Likelihood, start: Floats, prior: Prior) -> Fit:
     tolerance = 1e-5 if likelihood.family.canonical else 1e-8
     beta, precision, released = start, 1.0 / prior.variance, False
     for _ in range(MOST_ITERATIONS):
-        tangent = likelihood.tangent(beta)
-        step, covariance = _newton(tangent, prior.mean, precision)
+        linearization = likelihood.linearize(beta)
+        step, covariance = _newton(linearization, prior.mean, precision)
         reach = likelihood.reach(step)
         if not released and (likelihood.family.linear or reach.max() < 0.3):
             precision = np.where(diagonal(covariance) < DETERMINED * prior.variance, 0.0, precision)
             released = True
-            step, covariance = _newton(tangent, prior.mean, precision)
+            step, covariance = _newton(linearization, prior.mean, precision)
             reach = likelihood.reach(step)
         if likelihood.family.linear or (released and reach.max() < tolerance):
-            return Fit(beta + step, covariance, tangent.information)
+            return Fit(beta + step, covariance, linearization.information)
         beta = beta + damped(step, reach)
-    return Fit(beta, covariance, tangent.information)
+    return Fit(beta, covariance, linearization.information)
 
 
-def _newton(tangent: Tangent, centre: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    covariance = invert(tangent.information + identity(len(centre)) * precision[..., None])
-    return np.matvec(covariance, tangent.gradient - precision * (tangent.point - centre)), covariance
+def _newton(linearization: Linearization, centre: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    covariance = invert(linearization.information + identity(len(centre)) * precision[..., None])
+    return np.matvec(
+        covariance, linearization.gradient - precision * (linearization.point - centre)
+    ), covariance

@@ -13,9 +13,9 @@ import numpy as np
 
 from netshift.arrays import HALF, Floats, applied, diagonal, identity, invert, largest, product
 from netshift.config.profile import EstimatorName
-from netshift.model.dynamics import Belief, Forecast, loading
+from netshift.model.dynamics import Forecast, GaussianState, loading
 from netshift.model.irwls import MOST_ITERATIONS, SAFE_REACH, Prior, damped, irwls
-from netshift.model.likelihood import Likelihood, Tangent
+from netshift.model.likelihood import Likelihood, Linearization
 
 # Newton's method squares its error, so after a step this short about 1e-6 is left.
 CONVERGED_REACH = 2e-3
@@ -28,37 +28,37 @@ class Estimate(NamedTuple):
     beta: Floats  # (..., p)
     score: Floats  # (..., p): S^-1 e, for the innovation e with covariance S = P + H^-1
     shrink: Floats  # (..., p, p): (I + H P)^-1
-    tangent: Tangent
+    linearization: Linearization
 
     @property
     def precision(self) -> Floats:
         """S^-1, which is also the score's covariance."""
-        return product(self.shrink, self.tangent.information)
+        return product(self.shrink, self.linearization.information)
 
 
-def linear_update(ahead: Forecast, tangent: Tangent) -> Estimate:
+def linear_update(forecast: Forecast, linearization: Linearization) -> Estimate:
     """The equations above, once."""
-    point, gradient, information = tangent
-    beta, covariance = ahead.beta, ahead.covariance
+    point, gradient, information = linearization
+    beta, covariance = forecast.beta, forecast.covariance
     sharpness = np.vecdot(diagonal(information), diagonal(covariance))
     if (largest(sharpness) if sharpness.ndim else sharpness) > SHARPEST:
         weight = (SHARPEST / np.maximum(sharpness, SHARPEST))[..., None]
         gradient, information = gradient * weight, information * weight[..., None]
-        tangent = Tangent(point, gradient, information)
+        linearization = Linearization(point, gradient, information)
     shrink = invert(product(information, covariance) + identity(point.shape[-1]))
     if point is not beta:
         gradient = gradient + applied(information, point - beta)
     score = applied(shrink, gradient)
-    return Estimate(beta + applied(covariance, score), score, shrink, tangent)
+    return Estimate(beta + applied(covariance, score), score, shrink, linearization)
 
 
-def iterated_update(ahead: Forecast, likelihood: Likelihood) -> Estimate:
+def iterated_update(forecast: Forecast, likelihood: Likelihood) -> Estimate:
     """Linearise again at each new estimate, up to the posterior mode (Bell and Cathey, 1993)."""
-    point = ahead.beta
+    point = forecast.beta
     # The gamma family's Fisher scoring converges more slowly than Newton's method.
     tolerance = CONVERGED_REACH if likelihood.family.canonical else CONVERGED_REACH**2
     for _ in range(MOST_ITERATIONS):
-        estimate = linear_update(ahead, likelihood.tangent(point))
+        estimate = linear_update(forecast, likelihood.linearize(point))
         if likelihood.family.linear:
             return estimate
         step = estimate.beta - point
@@ -71,23 +71,25 @@ def iterated_update(ahead: Forecast, likelihood: Likelihood) -> Estimate:
 
 
 def estimate_with(
-    estimator: EstimatorName, ahead: Forecast, likelihood: Likelihood, prior: Prior
+    estimator: EstimatorName, forecast: Forecast, likelihood: Likelihood, prior: Prior
 ) -> Estimate:
     """`ekf` linearises at the forecast. `kf` takes the snapshot's own fit as its observation."""
     if estimator == "ekf":
-        return linear_update(ahead, likelihood.tangent(ahead.beta))
+        return linear_update(forecast, likelihood.linearize(forecast.beta))
     if estimator == "kf":
-        fit = irwls(likelihood, ahead.beta, prior)
-        return linear_update(ahead, Tangent(fit.beta, np.zeros_like(fit.beta), fit.information))
-    return iterated_update(ahead, likelihood)
+        fit = irwls(likelihood, forecast.beta, prior)
+        return linear_update(forecast, Linearization(fit.beta, np.zeros_like(fit.beta), fit.information))
+    return iterated_update(forecast, likelihood)
 
 
-def correct(belief: Belief, ahead: Forecast, estimate: Estimate) -> Belief:
+def correct(gaussian: GaussianState, forecast: Forecast, estimate: Estimate) -> GaussianState:
     """Carry an estimate of beta back to (x, level). Joseph's form keeps the covariance positive."""
-    size = ahead.beta.shape[-1]
-    spread = product(ahead.cross, estimate.shrink)
-    gain = product(spread, estimate.tangent.information)
+    size = forecast.beta.shape[-1]
+    spread = product(forecast.cross, estimate.shrink)
+    gain = product(spread, estimate.linearization.information)
     rest = identity(2 * size) - product(gain, loading(size))
-    covariance = product(product(rest, belief.covariance), rest.mT)
-    covariance = covariance + product(product(gain, ahead.transient) + spread, gain.mT)
-    return Belief(belief.mean + applied(ahead.cross, estimate.score), (covariance + covariance.mT) * HALF)
+    covariance = product(product(rest, gaussian.covariance), rest.mT)
+    covariance = covariance + product(product(gain, forecast.transient) + spread, gain.mT)
+    return GaussianState(
+        gaussian.mean + applied(forecast.cross, estimate.score), (covariance + covariance.mT) * HALF
+    )

@@ -7,10 +7,10 @@ from msgspec import Struct
 
 from netshift.arrays import Floats, largest, product
 from netshift.model.families import Family
-from netshift.network.cells import Cells, Period
+from netshift.network.cells import Cells, Observation
 
 
-class Tangent(NamedTuple):
+class Linearization(NamedTuple):
     """The log-likelihood near `point`.
 
     With d = dmu/deta and variance v:  u = X' (d / v) (w - mu)  and  H = X' diag(d^2 / v) X.
@@ -33,33 +33,29 @@ class Residuals(NamedTuple):
 
 class Likelihood(Struct, frozen=True):
     family: Family
-    period: Period
+    observation: Observation
     dispersion: float = 1.0
 
-    def tangent(self, beta: Floats) -> Tangent:
+    def linearize(self, beta: Floats) -> Linearization:
         family = self.family
         gradient = information = None
-        for rows, _, _, count, total, _ in self.period.cells:
-            mean = family.mean(beta.dot(rows))
-            if family.canonical:
-                error, weight = total - count * mean, count * family.variance(mean)
-            else:
-                error, weight = total / mean - count, count * np.ones_like(mean)
+        for rows, _, _, count, total, _ in self.observation.cells:
+            error, weight = family.working(family.mean(beta.dot(rows)), count, total)
             part, curvature = error.dot(rows.T), _weighted_gram(rows, weight)
             if gradient is None or information is None:
                 gradient, information = part, curvature
             else:
                 gradient, information = gradient + part, information + curvature
         if gradient is None or information is None:
-            return Tangent(beta, np.zeros_like(beta), np.zeros((*beta.shape, beta.shape[-1])))
+            return Linearization(beta, np.zeros_like(beta), np.zeros((*beta.shape, beta.shape[-1])))
         if self.dispersion == 1.0:
-            return Tangent(beta, gradient, information)
-        return Tangent(beta, gradient / self.dispersion, information / self.dispersion)
+            return Linearization(beta, gradient, information)
+        return Linearization(beta, gradient / self.dispersion, information / self.dispersion)
 
     def residuals(self, beta: Floats, subsets: int = 1, pearson: float = 1.0) -> Residuals:
         """Mean of (w - mu) / sqrt(`pearson` v) over all pairs, zeros too, in each of the first `subsets`."""
         sums: tuple[Floats, ...] | None = None
-        for cells in self.period.cells:
+        for cells in self.observation.cells:
             block = self._residual_sums(beta, cells, cells.subsets[:subsets])
             sums = block if sums is None else tuple(map(np.add, sums, block))
         if sums is None:
@@ -76,7 +72,7 @@ class Likelihood(Struct, frozen=True):
         rows, _, _, count, total, _ = cells
         mean, everyone = self.family.mean(beta.dot(rows)), members[0]
         spread, predicted = np.sqrt(self.family.variance(mean)), count * mean
-        pull = count * spread if self.family.canonical else count
+        pull = count * spread if self.family.canonical else count * self.family.derivative(mean) / spread
         return (
             ((total - predicted) / spread).dot(members.T),
             product(members * pull[..., None, :], rows.T),
@@ -92,7 +88,7 @@ class Likelihood(Struct, frozen=True):
         For the Gaussian and gamma families that is the plain estimate.
         """
         scatter = weight = pairs = 0.0
-        for rows, _, _, count, total, squares in self.period.cells:
+        for rows, _, _, count, total, squares in self.observation.cells:
             mean = self.family.mean(beta.dot(rows))
             deviation = squares - mean * (2.0 * total - count * mean)
             size = count.sum()
@@ -100,8 +96,9 @@ class Likelihood(Struct, frozen=True):
                 scatter += deviation.sum()
                 weight += (count * self.family.variance(mean)).sum()
             else:
-                scatter += (deviation / (mean * mean)).sum()
-                weight += size
+                ratio = self.family.derivative(mean) / (variance := self.family.variance(mean))
+                scatter += (deviation * ratio * ratio).sum()
+                weight += (count * variance * ratio * ratio).sum()
             pairs += size
         if pairs <= len(beta) or weight <= 0:
             return None
@@ -109,7 +106,7 @@ class Likelihood(Struct, frozen=True):
 
     def reach(self, step: Floats) -> Floats:
         """The largest change in any pair's linear predictor that a step in beta makes: shape (...)."""
-        changes = abs(step.dot(self.period.sample))
+        changes = abs(step.dot(self.observation.sample))
         reach: Floats = (
             changes.max(-1, initial=0.0) if step.ndim > 1 else np.array(max(largest(changes), 0.0))
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from netshift.arrays import Floats
 from netshift.model.irwls import Fit, Prior, irwls
 from netshift.model.likelihood import Likelihood
-from netshift.network.cells import Cells, Period
+from netshift.network.cells import Cells, Observation
 
 
 def pooled_fit(latest: Likelihood, earlier: Sequence[Cells], start: Floats, prior: Prior) -> Fit:
@@ -13,7 +13,7 @@ def pooled_fit(latest: Likelihood, earlier: Sequence[Cells], start: Floats, prio
     if not earlier:
         return irwls(latest, start, prior)
     pooled: list[Cells] = []
-    for cells in (*earlier, *latest.period.cells):
+    for cells in (*earlier, *latest.observation.cells):
         if pooled and _same_rows(last := pooled[-1], cells):
             pooled[-1] = last._replace(
                 pairs=last.pairs + cells.pairs,
@@ -23,7 +23,9 @@ def pooled_fit(latest: Likelihood, earlier: Sequence[Cells], start: Floats, prio
         else:
             pooled.append(cells)
     return irwls(
-        Likelihood(latest.family, Period(pooled, latest.period.sample), latest.dispersion), start, prior
+        Likelihood(latest.family, Observation(pooled, latest.observation.sample), latest.dispersion),
+        start,
+        prior,
     )
 
 

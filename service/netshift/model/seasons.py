@@ -39,7 +39,7 @@ class Season(Struct, frozen=True):
         variance[phase] = np.maximum(known - known * known * precision, 0.0) + self.drift
         return replace(self, effects=effects, variance=variance)
 
-    def regrown(self, origin: Ints, variance: Floats) -> "Season":
+    def resized(self, origin: Ints, variance: Floats) -> "Season":
         return Season(
             rearranged(self.effects, origin),
             rearranged(self.variance, origin, variance),

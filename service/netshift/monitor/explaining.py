@@ -12,14 +12,14 @@ from netshift.detection.diagnosis.sentence import firing_sentence
 from netshift.detection.episodes import Explanation
 from netshift.detection.innovations import covariance_of
 from netshift.messages.outputs import Cause, GroupTable
-from netshift.monitor.charting import Look
-from netshift.monitor.filtering import Scene
+from netshift.monitor.charting import ChartStep
+from netshift.monitor.filtering import StepContext
 from netshift.monitor.initialize import Ready
 from netshift.network import attributes
-from netshift.network.contrasts import Direction
+from netshift.network.contrasts import Contrast
 from netshift.network.design import Design, forms_groups
 from netshift.network.graph import Graph
-from netshift.network.observation import build_period
+from netshift.network.observation import observe
 
 USUAL_MEMORY = 20
 
@@ -46,32 +46,32 @@ def next_usual(usual: Floats, graph: Graph, seen: int, moved: bool) -> Floats:
     return usual + rate * (strengths(graph) - usual)
 
 
-def explain(scene: Scene, look: Look, ready: Ready, times: tuple[float, ...]) -> Explanation:
+def explain(
+    context: StepContext, look: ChartStep, ready: Ready, times: tuple[float, ...], signalled: list[str]
+) -> Explanation:
     """`times` are those of the recent periods, this one last."""
-    graph, usual = ready.graph, ready.core.usual
-    derived, (_, ahead, estimate, residuals, _) = scene.derived, look.compared
-    correlation = to_correlation(covariance_of(ahead, estimate, residuals, derived.directions.matrix))
+    graph, usual = ready.graph, ready.usual
+    derived, (_, forecast, estimate, residuals, _) = context.derived, look.compared
+    correlation = to_correlation(covariance_of(forecast, estimate, residuals, derived.contrasts.matrix))
     watches = list(derived.profile.watch)
-    signalling = [
-        at for at, name in enumerate(watches, 1) if any(look.signals[test] for test in derived.tests[name])
-    ]
+    signalling = [at for at, name in enumerate(watches, 1) if name in signalled]
     findings, since = rank(look.recent, correlation, signalling)
 
-    subjects: list[Direction | str] = ["", *watches, *derived.directions.labels]
+    subjects: list[Contrast | str] = ["", *watches, *derived.contrasts.labels]
     lead = subjects[findings[0].error]
-    scene = _grouped_for(lead, scene, ready)
-    tally = _tally(scene, ahead.beta, findings)
+    context = _grouped_for(lead, context, ready)
+    tally = _tally(context, forecast.beta, findings)
     causes = [
-        _cause(scene, look, subjects[found.error], found, tally, at) for at, found in enumerate(findings)
+        _cause(context, look, subjects[found.error], found, tally, at) for at, found in enumerate(findings)
     ]
     totals = float(residuals.observed), float(residuals.expected)
-    causes += _nodes(scene, graph, usual, lead, float(np.sign(findings[0].evidence)), totals[1])
+    causes += _nodes(context, graph, usual, lead, float(np.sign(findings[0].evidence)), totals[1])
 
     onset = datetime.fromtimestamp(0, UTC) + timedelta(seconds=times[-since])
     summary = firing_sentence(
-        lead, causes, totals, scene.setup.family, scene.setup.directed, onset if since > 1 else None
+        lead, causes, totals, context.likelihood.family, context.model.directed, onset if since > 1 else None
     )
-    grouping = scene.derived.design.grouping
+    grouping = context.derived.design.grouping
     observed, expected = tally.by_group.tolist()
     groups = GroupTable(
         attribute=grouping.attribute, labels=grouping.labels, observed=observed, expected=expected
@@ -79,26 +79,26 @@ def explain(scene: Scene, look: Look, ready: Ready, times: tuple[float, ...]) ->
     return Explanation(summary, causes, onset, *totals, groups)
 
 
-def _grouped_for(lead: Direction | str, scene: Scene, ready: Ready) -> Scene:
+def _grouped_for(lead: Contrast | str, context: StepContext, ready: Ready) -> StepContext:
     """The scene with its nodes grouped by the first cause's attribute, where that forms groups."""
-    derived, graph, term = scene.derived, ready.graph, None if isinstance(lead, str) else lead.term
+    derived, graph, term = context.derived, ready.graph, None if isinstance(lead, str) else lead.term
     wanted = [coding for coding in derived.design.codings if coding.term == term and forms_groups(coding)]
     if not wanted or wanted[0].term.attributes[0] == derived.design.grouping.attribute:
-        return scene
+        return context
     design = Design(graph.roster, derived.design.codings, derived.profile, derived.design.limits, wanted)
-    period = build_period(design, graph, scene.likelihood.family.listed_only)
-    return scene._replace(
-        derived=derived._replace(design=design), likelihood=replace(scene.likelihood, period=period)
+    period = observe(design, graph, context.likelihood.family.listed_only)
+    return context._replace(
+        derived=derived._replace(design=design), likelihood=replace(context.likelihood, observation=period)
     )
 
 
-def _tally(scene: Scene, beta: Floats, findings: list[Finding]) -> Tally:
-    design, matrix = scene.derived.design, scene.derived.directions.matrix
+def _tally(context: StepContext, beta: Floats, findings: list[Finding]) -> Tally:
+    design, matrix = context.derived.design, context.derived.contrasts.matrix
     subsets, groups = 1 + design.watches, len(design.grouping.labels)
     by_finding, by_group = np.zeros((2, len(findings))), np.zeros((2, groups * groups))
     is_subset = np.ones(len(findings), dtype=bool)
-    for cells in scene.likelihood.period.cells:
-        weights = np.array([cells.total, cells.pairs * scene.likelihood.family.mean(beta @ cells.rows)])
+    for cells in context.likelihood.observation.cells:
+        weights = np.array([cells.total, cells.pairs * context.likelihood.family.mean(beta @ cells.rows)])
         columns = np.array(
             [
                 cells.subsets[at] if at < subsets else matrix[at - subsets] @ cells.rows
@@ -112,26 +112,26 @@ def _tally(scene: Scene, beta: Floats, findings: list[Finding]) -> Tally:
     table = by_group.reshape(2, groups, groups)
     if not design.directed:
         table = table + table.mT * (1 - np.eye(groups))
-    elif design.symmetric and design.table is None and not scene.likelihood.family.listed_only:
+    elif design.symmetric and design.table is None and not context.likelihood.family.listed_only:
         # Blocks of a symmetric design count both directions of a pair on one side.
         table[1] = (table[1] + table[1].T) / 2
     return Tally(by_finding, is_subset, table)
 
 
 def _cause(
-    scene: Scene, look: Look, subject: Direction | str, found: Finding, tally: Tally, at: int
+    context: StepContext, look: ChartStep, subject: Contrast | str, found: Finding, tally: Tally, at: int
 ) -> Cause:
     observed, expected = tally.by_finding[:, at].tolist() if tally.is_subset[at] else (None, None)
     position = found.error - len(look.net.level)
     change = None
-    if position >= 0 and look.net.spread[found.error] > 1e-100:
-        assert scene.setup.scales is not None
+    if position >= 0 and look.net.std_error[found.error] > 1e-100:
+        assert context.model.scales is not None
         change = float(
-            found.mean_score * scene.setup.scales.scale[found.error] / look.net.spread[found.error]
+            found.mean_score * context.model.scales.scale[found.error] / look.net.std_error[found.error]
         )
     return Cause(
         name=subject if isinstance(subject, str) else subject.name,
-        kind="coefficient" if 0 <= position < scene.derived.design.size else "group",
+        kind="coefficient" if 0 <= position < context.derived.design.size else "group",
         direction=side(found.evidence),
         size=abs(found.evidence),
         change=change,
@@ -141,12 +141,12 @@ def _cause(
 
 
 def _nodes(
-    scene: Scene, graph: Graph, usual: Floats, lead: Direction | str, sign: float, total: float
+    context: StepContext, graph: Graph, usual: Floats, lead: Contrast | str, sign: float, total: float
 ) -> list[Cause]:
     """Each node is expected to keep its usual share of the expected total."""
-    observed, candidates = strengths(graph), _ends_of(scene, graph, lead)
+    observed, candidates = strengths(graph), _ends_of(context, graph, lead)
     expected = usual * (total / usual[0].sum()) if (usual >= 0).all() and usual.any() else usual
-    if not scene.setup.directed:
+    if not context.model.directed:
         observed, expected = observed + observed[::-1], expected + expected[::-1]
         candidates = candidates | candidates[::-1]
     weights = graph.edges.value
@@ -156,11 +156,11 @@ def _nodes(
     return node_causes(graph.roster.table.ids, observed, expected, candidates, sign, variance)
 
 
-def _ends_of(scene: Scene, graph: Graph, lead: Direction | str) -> Flags:
+def _ends_of(context: StepContext, graph: Graph, lead: Contrast | str) -> Flags:
     """The nodes that can send and receive within a cause: (2, nodes)."""
     ends = np.ones((2, len(graph.roster)), dtype=bool)
     if isinstance(lead, str):
-        watch = scene.derived.profile.watch[lead]
+        watch = context.derived.profile.watch[lead]
         return np.array([attributes.matching(graph.roster, end) > 0 for end in (watch.source, watch.target)])
     if lead.term is not None and lead.ends:
         labels = np.array(attributes.labels(graph.roster, lead.term.attributes[0]), dtype=object)

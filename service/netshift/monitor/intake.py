@@ -13,10 +13,10 @@ from netshift.messages.decode import decode_parts
 from netshift.messages.fields import write_time
 from netshift.messages.frame import Frame
 from netshift.messages.outputs import Alarm, Result
-from netshift.monitor.codec import dump_state, load_state
 from netshift.monitor.state import StreamState
 from netshift.monitor.step import advance
 from netshift.periods.parts import Part, by_whole, last_arrival, seal, unseal
+from netshift.storage.state import dump_state, load_state
 
 MOST_INCOMPLETE = 4  # split snapshots that one stream may have under way
 _USED = "used-parts"

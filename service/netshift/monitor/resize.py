@@ -6,20 +6,20 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from netshift.arrays import Floats, Ints, rearranged, rearranged_square
+from netshift.arrays import TINY, Floats, Ints, rearranged, rearranged_square
 from netshift.config.profile import FamilyName, Profile
-from netshift.detection.charts import Memory, chart_tests
-from netshift.detection.innovations import TINY, Evidence
+from netshift.detection.charts.bank import ChartBank, bank_for
+from netshift.detection.innovations import Innovations
 from netshift.detection.scales import Scales
-from netshift.model.dynamics import Belief, Dynamics
+from netshift.model.dynamics import Dynamics, GaussianState
 from netshift.model.families import FAMILIES
-from netshift.model.given import Configured
+from netshift.model.fixed import Configured
 from netshift.model.irwls import Prior, irwls
 from netshift.model.likelihood import Likelihood
 from netshift.model.seasons import DRIFT_SHARE, Season
-from netshift.monitor.state import Charting, Core, Derived, Settings, Setup, Track
-from netshift.network.cells import Period
-from netshift.network.contrasts import list_directions
+from netshift.monitor.state import ChartState, Derived, FilterState, Model, Settings, Tracker
+from netshift.network.cells import Observation
+from netshift.network.contrasts import list_contrasts
 from netshift.network.design import Design
 from netshift.network.graph import Graph
 from netshift.network.roster import Roster
@@ -46,14 +46,14 @@ def changed_keys(before: str, after: str) -> list[str]:
 
 
 def derive(profile: Profile, design: Design, width: Floats) -> Derived:
-    directions = list_directions(design.codings, profile.directed)
-    widths = np.concatenate([width, np.ones(len(directions.labels) - len(width))])
+    contrasts = list_contrasts(design.codings, profile.directed)
+    widths = np.concatenate([width, np.ones(len(contrasts.labels) - len(width))])
     return Derived(
-        profile, design, directions, widths, chart_tests(profile.detection.charts, list(profile.watch))
+        profile, design, contrasts, widths, bank_for(profile.detection, design.watches, len(widths))
     )
 
 
-def column_widths(period: Period) -> Floats:
+def column_ranges(period: Observation) -> Floats:
     """Each column's range, or its size where it is constant, or 1."""
     if period.sample.shape[1] == 0:
         return np.ones(len(period.sample))
@@ -63,13 +63,13 @@ def column_widths(period: Period) -> Floats:
 
 
 def begin(
-    profile: Profile, name: FamilyName, design: Design, graph: Graph, period: Period
-) -> tuple[Setup, Track]:
+    profile: Profile, name: FamilyName, design: Design, graph: Graph, period: Observation
+) -> tuple[Model, FilterState]:
     """The model before its first snapshot. That snapshot sets only scales and the weak prior's centre."""
     family, weights, nodes = FAMILIES[name], graph.edges.value, len(graph.roster)
     pairs = len(weights) if family.listed_only else nodes * (nodes - 1) / (1 if profile.directed else 2)
     scale = max(math.sqrt(weights @ weights / len(weights)), 1e-30) if family.linear and len(weights) else 1.0
-    width = column_widths(period)
+    width = column_ranges(period)
     unit = scale / width
 
     # A column far from zero, such as a year, needs an intercept that is free to make up for it.
@@ -77,17 +77,17 @@ def begin(
     spread[0] += spread @ np.abs(period.sample).min(1, initial=1e30) * bool(period.sample.size)
     prior = Prior(np.eye(design.size)[0] * family.start(float(weights.sum()), pairs), spread * spread)
 
-    given, initial_beta, initial_covariance = Configured.read(profile.dynamics, design.names)
+    fixed, initial_beta, initial_covariance = Configured.read(profile.dynamics, design.names)
     step = np.square(PROVISIONAL_STEP * unit)
     step[list(design.covariates.values())] = 0.0
     dynamics = Dynamics.random_walk(0 * step if profile.is_baseline else step)
     if (
-        given.transition is not None
-        and given.offset is not None
-        and given.noise is not None
+        fixed.transition is not None
+        and fixed.offset is not None
+        and fixed.noise is not None
         and not profile.is_baseline
     ):
-        dynamics = Dynamics.of(given.transition, given.offset, given.noise)
+        dynamics = Dynamics.of(fixed.transition, fixed.offset, fixed.noise)
 
     dispersion = profile.dispersion or scale * scale
     needs_fit = profile.estimator == "ekf" or not family.counts
@@ -99,7 +99,7 @@ def begin(
         dispersion = dispersion if found is None else max(found, least_dispersion(name, scale))
     if initial_covariance is None:
         initial_covariance = np.diag(prior.variance)
-    belief = Belief.about(start if initial_beta is None else initial_beta, initial_covariance)
+    gaussian = GaussianState.about(start if initial_beta is None else initial_beta, initial_covariance)
 
     season = None
     if profile.season and not profile.learns_dynamics:
@@ -108,7 +108,7 @@ def begin(
         season = Season(np.zeros_like(variance), variance, DRIFT_SHARE * noise, np.eye(design.size))
     known = profile.reference_periods == 0
     blank = not known and len(weights) == 0 and (nodes < 2 or not family.counts)
-    setup = Setup(
+    model = Model(
         settings_of(profile),
         name,
         profile.directed,
@@ -116,103 +116,103 @@ def begin(
         scale,
         width,
         prior,
-        given,
+        fixed,
         dynamics,
         blank,
     )
     if known:
-        directions = len(list_directions(design.codings, profile.directed).labels)
-        setup = replace(setup, scales=Scales.known(1 + design.watches + directions))
-    return setup, Track(belief, dispersion, 0, season)
+        contrasts = len(list_contrasts(design.codings, profile.directed).labels)
+        model = replace(model, scales=Scales.known(1 + design.watches + contrasts))
+    return model, FilterState(gaussian, dispersion, 0, season)
 
 
 def least_dispersion(name: FamilyName, scale: float) -> float:
     return 1.0 if FAMILIES[name].counts else 1e-10 * scale * scale
 
 
-def regrow(setup: Setup, core: Core, design: Design, period: Period) -> tuple[Setup, Core]:
+def add_coefficients(tracker: Tracker, profile: Profile, design: Design, period: Observation) -> Tracker:
     """Make room for the coefficients of new categories. Each starts from the weak prior, as a random walk."""
+    model = tracker.model
     before, after = (
-        [label.name for label in list_directions(codings, setup.directed).labels]
-        for codings in (setup.codings, design.codings)
+        [label.name for label in list_contrasts(codings, model.directed).labels]
+        for codings in (model.codings, design.codings)
     )
-    old_size, subsets = len(setup.width), 1 + design.watches
-    origin = _origins(before[:old_size], after[: design.size])
-    errors = np.concatenate([np.arange(subsets), _shifted(_origins(before, after), subsets)])
+    old_size, subsets = len(model.column_range), 1 + design.watches
+    origin = origins(before[:old_size], after[: design.size])
+    errors = np.concatenate([np.arange(subsets), _shifted(origins(before, after), subsets)])
     joint = np.concatenate([origin, _shifted(origin, old_size)])
 
-    width = rearranged(setup.width, origin, column_widths(period))
-    unit, nothing = setup.scale / width, np.zeros(design.size)
+    width = rearranged(model.column_range, origin, column_ranges(period))
+    unit, nothing = model.scale / width, np.zeros(design.size)
     step, weak = np.square(PROVISIONAL_STEP * unit), np.square(PRIOR_SPREAD * unit)
     dynamics = Dynamics(
-        rearranged_square(setup.dynamics.transition, joint, 1.0),
-        rearranged(setup.dynamics.offset, joint),
-        rearranged_square(setup.dynamics.noise, joint, np.concatenate([step, nothing])),
-        rearranged_square(setup.dynamics.transient, origin),
+        rearranged_square(model.dynamics.transition, joint, 1.0),
+        rearranged(model.dynamics.offset, joint),
+        rearranged_square(model.dynamics.noise, joint, np.concatenate([step, nothing])),
+        rearranged_square(model.dynamics.transient, origin),
     )
-    setup = replace(
-        setup,
+    model = replace(
+        model,
         codings=design.codings,
-        width=width,
-        prior=Prior(rearranged(setup.prior.mean, origin), rearranged(setup.prior.variance, origin, weak)),
-        given=setup.given.regrown(origin, step),
+        column_range=width,
+        prior=Prior(rearranged(model.prior.mean, origin), rearranged(model.prior.variance, origin, weak)),
+        fixed=model.fixed.resized(origin, step),
         dynamics=dynamics,
-        scales=setup.scales and setup.scales.regrown(errors),
-        panel=None,
+        scales=model.scales and model.scales.resized(errors),
+        limits=None,
     )
 
-    track, notebook = core.track, core.notebook
-    covariance = rearranged_square(track.belief.covariance, joint, np.concatenate([weak, nothing]))
-    track = replace(
-        track,
-        belief=Belief(rearranged(track.belief.mean, joint), covariance),
-        season=track.season and track.season.regrown(origin, step),
-        window=tuple(cells._replace(rows=rearranged(cells.rows, origin, axis=0)) for cells in track.window),
+    filter, buffer = tracker.filter, tracker.buffer
+    covariance = rearranged_square(filter.gaussian.covariance, joint, np.concatenate([weak, nothing]))
+    filter = replace(
+        filter,
+        gaussian=GaussianState(rearranged(filter.gaussian.mean, joint), covariance),
+        season=filter.season and filter.season.resized(origin, step),
+        window=tuple(cells._replace(rows=rearranged(cells.rows, origin, axis=0)) for cells in filter.window),
     )
-    if notebook.reference is not None:
-        notebook = replace(notebook, reference=notebook.reference.regrown(origin, unit))
-    if (past := notebook.evidence) is not None:
+    if buffer.reference is not None:
+        buffer = replace(buffer, reference=buffer.reference.resized(origin, unit))
+    if (past := buffer.innovations) is not None:
         moved = (
             rearranged(past.value, errors),
-            rearranged(past.spread, errors, TINY),
+            rearranged(past.std_error, errors, TINY),
             rearranged(past.skew, errors),
         )
-        notebook = replace(notebook, evidence=Evidence(*moved, past.level))
-    charting = core.charting and _regrow_charts(core.charting, origin, errors)
-    return setup, replace(core, track=track, notebook=notebook, charting=charting)
+        buffer = replace(buffer, innovations=Innovations(*moved, past.level))
+    charts = tracker.charts and _resized_charts(
+        tracker.charts, bank_for(profile.detection, design.watches, len(after)), origin, errors
+    )
+    return Tracker(model, filter, buffer, charts)
 
 
-def _regrow_charts(charting: Charting, origin: Ints, errors: Ints) -> Charting:
+def _resized_charts(charts: ChartState, bank: ChartBank, origin: Ints, errors: Ints) -> ChartState:
     return replace(
-        charting,
-        memory=Memory(
-            rearranged(charting.memory.smoothed, errors), rearranged(charting.memory.variance, errors)
-        ),
-        recent=rearranged(charting.recent, errors),
-        streak=None if charting.streak is None else rearranged(charting.streak, errors),
-        former_level=None if charting.former_level is None else rearranged(charting.former_level, origin),
+        charts,
+        states=bank.resized(charts.states, _shifted(errors[bank.subsets :], -bank.subsets)),
+        recent=rearranged(charts.recent, errors),
+        streak=None if charts.streak is None else rearranged(charts.streak, errors),
+        former_level=None if charts.former_level is None else rearranged(charts.former_level, origin),
     )
 
 
-def follow_roster(core: Core, before: Roster, graph: Graph, rebase: bool) -> Core:
+def follow_roster(tracker: Tracker, before: Roster, graph: Graph, rebase: bool) -> Tracker:
     """Carry the nodes' usual weights over to a new roster.
 
     With `rebase`, nodes that edges have just revealed are taken to have been there all along, and silent:
     the intercept falls so that the expected total stays as it was.
     """
-    core = replace(core, usual=rearranged(core.usual, _origins(before.table.ids, graph.roster.table.ids)))
     old, new = len(before), len(graph.roster)
     if not rebase or old < 2 or new <= old:
-        return core
+        return tracker
     shift = math.log(old * (old - 1) / (new * (new - 1)))
-    size = len(core.track.belief.level)
-    track = replace(core.track, belief=core.track.belief.moved(shift * np.eye(size)[0]))
-    reference = core.notebook.reference
-    notebook = replace(core.notebook, reference=None if reference is None else reference.moved(shift))
-    return replace(core, track=track, notebook=notebook)
+    size = len(tracker.filter.gaussian.level)
+    filter = replace(tracker.filter, gaussian=tracker.filter.gaussian.moved(shift * np.eye(size)[0]))
+    reference = tracker.buffer.reference
+    buffer = replace(tracker.buffer, reference=None if reference is None else reference.moved(shift))
+    return replace(tracker, filter=filter, buffer=buffer)
 
 
-def _origins(before: list[str], after: list[str]) -> Ints:
+def origins(before: list[str], after: list[str]) -> Ints:
     position = {name: at for at, name in enumerate(before)}
     return np.array([position.get(name, -1) for name in after], dtype=np.int64)
 

@@ -6,20 +6,19 @@ from typing import Any
 
 from netshift.arrays import diagonal
 from netshift.config.profile import EstimatorName, FamilyName
-from netshift.detection.charts import OFF
 from netshift.messages.outputs import ModelSummary
-from netshift.monitor.charting import Look
-from netshift.monitor.filtering import Comparison, Scene, Update
-from netshift.monitor.state import Panel
+from netshift.monitor.charting import ChartStep
+from netshift.monitor.filtering import FilterStep, StepContext, Updated
+from netshift.monitor.state import ChartLimits
 from netshift.network.coding import Coding
 
 
 def model_fields(
-    scene: Scene, compared: Comparison, updated: Update, predicted: bool, interval: str | None
+    context: StepContext, compared: FilterStep, updated: Updated, predicted: bool, interval: str | None
 ) -> dict[str, Any]:
     """`predicted` is false where the forecast was only a guess from the snapshot itself."""
-    setup, profile, residuals = scene.setup, scene.derived.profile, compared.residuals
-    names = scene.derived.design.names
+    model, profile, residuals = context.model, context.derived.profile, compared.residuals
+    names = context.derived.design.names
     return {
         "beta": dict(zip(names, updated.beta.tolist(), strict=True)),
         "std_error": {
@@ -30,36 +29,40 @@ def model_fields(
         "observed": float(residuals.observed),
         "expected": float(residuals.expected) if predicted else None,
         "model": _summary(
-            setup.family, interval, setup.directed, setup.codings, profile.estimator, profile.season
+            model.family, interval, model.directed, model.codings, profile.estimator, profile.season
         ),
     }
 
 
-def learning_fields(scene: Scene) -> dict[str, Any]:
+def learning_fields(context: StepContext) -> dict[str, Any]:
     charts = [
-        {"name": name, "statistic": None, "limit": None, "signal": False} for name in scene.derived.tests
+        {"name": name, "statistic": None, "limit": None, "signal": False}
+        for name in (*context.derived.bank.names, *context.derived.profile.watch)
     ]
     return {"phase": "learning", "ewma": None, "lcl": None, "ucl": None, "charts": charts, "alarm": False}
 
 
-def chart_fields(scene: Scene, look: Look, panel: Panel) -> dict[str, Any]:
-    memory, limits, peaks = look.reading.memory, panel.limits.tolist(), look.reading.peaks.tolist()
-    ewma, upper = float(memory.smoothed[0]), None
-    if limits[0] < OFF:
-        upper = limits[0] * math.sqrt(memory.variance[0]) * float(look.inflation[0])
+def chart_fields(context: StepContext, look: ChartStep, panel: ChartLimits) -> dict[str, Any]:
+    limits, scores = panel.used, look.reading.scores
+    (ewma,), (variance,) = look.reading.states["residual"].tolist()
+    upper = (
+        limits["residual"] * math.sqrt(variance) * float(look.inflation[0]) if "residual" in limits else None
+    )
 
     charts = []
-    for name, tests in scene.derived.tests.items():
-        test = tests[0]
-        statistic, limit, signal = peaks[test], limits[test], look.signals[test]
-        if name == "residual":
-            statistic, limit = ewma, upper
-        elif len(tests) == 2:
-            # A watch shows its EWMA, unless this period alone is nearer to signalling.
-            alone = look.inputs.values[test] * limit / limits[tests[1]]
-            statistic = float(max(look.reading.slow[test], alone, key=abs))
-            signal = signal or look.signals[tests[1]]
-        charts.append({"name": name, "statistic": statistic, "limit": limit, "signal": signal})
+    for name in context.derived.bank.names:
+        statistic, limit = (ewma, upper) if name == "residual" else (look.peaks[name], limits[name])
+        charts.append({"name": name, "statistic": statistic, "limit": limit, "signal": look.signals[name]})
+    for at, name in enumerate(context.derived.profile.watch):
+        # A watch shows its EWMA, unless this period alone is nearer to signalling.
+        limit = limits["watches"]
+        both = [
+            scores[kind][at] * limit / limits[kind] for kind in ("watches", "watch spikes") if kind in limits
+        ]
+        statistic = float(max(both, key=abs))
+        charts.append(
+            {"name": name, "statistic": statistic, "limit": limit, "signal": abs(statistic) >= limit}
+        )
     lower = None if upper is None else -upper
     return {
         "phase": "monitoring",
@@ -67,7 +70,7 @@ def chart_fields(scene: Scene, look: Look, panel: Panel) -> dict[str, Any]:
         "lcl": lower,
         "ucl": upper,
         "charts": charts,
-        "alarm": any(look.signals),
+        "alarm": any(look.signals.values()),
     }
 
 

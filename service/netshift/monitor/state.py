@@ -1,6 +1,6 @@
 """All that is kept of a stream. Everything is immutable, so a step can be dropped at no cost.
 
-These fields are the stored format: see codec.py before changing one.
+These classes are never encoded: storage/ has the records that are.
 """
 
 from datetime import datetime
@@ -10,19 +10,19 @@ from msgspec import Struct
 
 from netshift.arrays import Floats
 from netshift.config.profile import FamilyName, Profile
-from netshift.detection.charts import Layout, Memory
+from netshift.detection.charts.bank import ChartBank
 from netshift.detection.episodes import Episode
-from netshift.detection.innovations import Evidence
-from netshift.detection.scales import Offsets, Scales
+from netshift.detection.innovations import Innovations
+from netshift.detection.scales import ResidualBias, Scales
 from netshift.messages.fields import write_time
-from netshift.model.dynamics import Belief, Dynamics
-from netshift.model.given import Given
+from netshift.model.dynamics import Dynamics, GaussianState
+from netshift.model.fixed import FixedDynamics
 from netshift.model.irwls import Prior
 from netshift.model.learning.reference import Reference
 from netshift.model.seasons import Season
 from netshift.network.cells import Cells
 from netshift.network.coding import Coding
-from netshift.network.contrasts import Directions
+from netshift.network.contrasts import Contrasts
 from netshift.network.design import Design
 from netshift.network.roster import Roster
 from netshift.periods.cadence import Cadence
@@ -35,65 +35,64 @@ class Settings(Struct, frozen=True):
     detection: str
 
 
-class Panel(Struct, frozen=True):
-    layout: Layout
-    normal_limits: Floats  # for errors of known spread
-    limits: Floats  # as used
-    periods: int  # of the reference that `limits` allow for
+class ChartLimits(Struct, frozen=True):
+    """By the name of each chart that may signal."""
+
+    normal: dict[str, float]  # for innovations of known spread
+    used: dict[str, float]
+    periods: int  # of the reference that `used` allows for
 
 
-class Setup(Struct, frozen=True):
-    """The part of the state that seldom changes."""
+class Model(Struct, frozen=True):
+    """The part of a tracker that seldom changes."""
 
     settings: Settings
     family: FamilyName
     directed: bool
     codings: tuple[Coding, ...]
     scale: float  # of the linear predictor: 1, but for the Gaussian family
-    width: Floats  # (p,): each column's range
+    column_range: Floats  # (p,)
     prior: Prior
-    given: Given
+    fixed: FixedDynamics
     dynamics: Dynamics
     blank: bool  # whether nothing has been seen yet from which to set the above
     sampling: float = 1.0  # the part of Pearson's dispersion that is noise over time
     scales: Scales | None = None  # None while learning
-    panel: Panel | None = None  # None until the next period calibrates it
+    limits: ChartLimits | None = None  # None until the next period calibrates them
     noticed_cycle: int | None = None
 
     @property
     def unit(self) -> Floats:
-        """For each coefficient, a change that matters."""
-        return self.scale / self.width
+        """For each coefficient, a change that moves a linear predictor by about `scale`."""
+        return self.scale / self.column_range
 
 
-class Track(Struct, frozen=True):
-    """The filter."""
-
-    belief: Belief
+class FilterState(Struct, frozen=True):
+    gaussian: GaussianState
     dispersion: float
     seen: int  # snapshots since the model began
     season: Season | None = None
     window: tuple[Cells, ...] = ()  # the sliding baseline's earlier periods
 
 
-class Notebook(Struct, frozen=True):
+class LearningBuffer(Struct, frozen=True):
     """What is gathered for the next time the stream learns."""
 
     due: int | None  # at this count of snapshots
     reference: Reference | None = None  # where the dynamics are to be learned
-    evidence: Evidence | None = None  # where they are not
-    strain: float = 0.0  # episodes beyond those that the false-alarm budget explains
+    innovations: Innovations | None = None  # where they are not
+    excess_episodes: float = 0.0  # beyond those that the false-alarm budget explains
 
 
-class Charting(Struct, frozen=True):
-    """The charts' memory, and that of recent surprises."""
+class ChartState(Struct, frozen=True):
+    """The charts' states, and the memory of recent surprises."""
 
-    memory: Memory
-    offsets: Offsets | None
+    states: dict[str, Floats]
+    bias: ResidualBias | None
     recent: Floats  # (periods, N): scores since the last signal
     recent_times: tuple[float, ...] = ()
     streak: Floats | None = None
-    former_level: Floats | None = None  # before the latest lasting change
+    former_level: Floats | None = None  # before the latest level shift
     former_until: int = 0
 
 
@@ -102,45 +101,43 @@ class Derived(NamedTuple):
 
     profile: Profile
     design: Design
-    directions: Directions
-    width: Floats  # (K,): each direction's range
-    tests: dict[str, list[int]]
+    contrasts: Contrasts
+    contrast_range: Floats  # (K,)
+    bank: ChartBank
 
 
-class Core(Struct, frozen=True):
-    """The part of the state that changes with each snapshot."""
+class Tracker(Struct, frozen=True):
+    """One GLM with its filter, its charts and what it gathers to learn from."""
 
-    stream: str
-    cadence: Cadence
-    track: Track
-    notebook: Notebook
-    usual: Floats  # (2, nodes): the weight that each node usually sends and receives
-    charting: Charting | None = None
-    episode: Episode | None = None
+    model: Model
+    filter: FilterState
+    buffer: LearningBuffer
+    charts: ChartState | None = None
+    derived: Derived | None = None
 
 
 class StreamState(NamedTuple):
+    stream: str
     roster: Roster
-    setup: Setup
-    core: Core
-    derived: Derived | None = None
-
-    @property
-    def stream(self) -> str:
-        return self.core.stream
+    cadence: Cadence
+    volume: Tracker
+    usual: Floats  # (2, nodes): the weight that each node usually sends and receives
+    episode: Episode | None = None
+    outdated: tuple[str, ...] = ()  # the sections of an earlier format that this state was just read from
 
     @property
     def time(self) -> datetime:
-        return self.core.cadence.time
+        """The start of the latest period."""
+        return self.cadence.time
 
     def describe(self) -> dict[str, object]:
         """The state in brief, ready for JSON."""
-        setup, core = self.setup, self.core
-        size = len(setup.width)
-        names = coefficient_names(setup)
-        dynamics, mean = setup.dynamics, core.track.belief.mean
+        model, state = self.volume.model, self.volume.filter
+        size = len(model.column_range)
+        names = ["intercept", *(name for coding in model.codings for name in coding.names(model.directed))]
+        dynamics, mean = model.dynamics, state.gaussian.mean
         columns = {
-            "beta": mean[:size] + mean[size:],
+            "beta": mean[:size] + state.gaussian.level,
             "transition": dynamics.transition.diagonal()[:size],
             "offset": dynamics.offset[:size],
             "noise": dynamics.noise.diagonal()[:size],
@@ -148,18 +145,14 @@ class StreamState(NamedTuple):
             "transient": dynamics.transient.diagonal(),
         }
         return {
-            "stream": core.stream,
-            "time": write_time(core.cadence.time),
-            "phase": "learning" if setup.scales is None else "monitoring",
-            "snapshots": core.cadence.snapshots,
-            "interval": core.cadence.interval,
+            "stream": self.stream,
+            "time": write_time(self.time),
+            "phase": "learning" if model.scales is None else "monitoring",
+            "snapshots": self.cadence.snapshots,
+            "interval": self.cadence.interval,
             "nodes": len(self.roster),
-            "family": setup.family,
-            "terms": [str(coding.term) for coding in setup.codings],
-            "dispersion": core.track.dispersion,
-            "episode": None if core.episode is None else core.episode.id,
+            "family": model.family,
+            "terms": [str(coding.term) for coding in model.codings],
+            "dispersion": state.dispersion,
+            "episode": None if self.episode is None else self.episode.id,
         } | {key: dict(zip(names, values.tolist(), strict=True)) for key, values in columns.items()}
-
-
-def coefficient_names(setup: Setup) -> list[str]:
-    return ["intercept", *(name for coding in setup.codings for name in coding.names(setup.directed))]

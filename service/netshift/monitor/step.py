@@ -8,21 +8,21 @@ import numpy as np
 from msgspec.structs import replace
 from pydantic import ValidationError
 
-from netshift.arrays import largest
+from netshift.arrays import Floats, largest
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
 from netshift.detection.episodes import Episode, restarted, signalled, stayed_quiet
 from netshift.errors import SnapshotError
 from netshift.messages.frame import Frame
 from netshift.messages.outputs import Alarm, Result
-from netshift.model.dynamics import Belief, predict
-from netshift.monitor.charting import build_panel, watch
+from netshift.model.dynamics import GaussianState, predict
+from netshift.monitor.charting import build_panel, update_charts
 from netshift.monitor.explaining import explain, next_usual
-from netshift.monitor.filtering import Comparison, Scene, Update, compare, set_scene, update
+from netshift.monitor.filtering import FilterStep, StepContext, Updated, compare, context_for, update
 from netshift.monitor.initialize import Ready, prepare
-from netshift.monitor.relearning import count_episode, fresh_charts, gather, study
+from netshift.monitor.relearning import count_episode, fresh_charts, record_period, relearn
 from netshift.monitor.result import chart_fields, learning_fields, model_fields
-from netshift.monitor.state import Core, Setup, StreamState
+from netshift.monitor.state import StreamState, Tracker
 from netshift.periods.cadence import Tick, refuse_future, tick
 
 # A longer gap leaves nothing more to forget.
@@ -39,10 +39,11 @@ class Step(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    setup: Setup
-    core: Core
-    compared: Comparison
-    updated: Update
+    tracker: Tracker
+    usual: Floats
+    episode: Episode | None
+    compared: FilterStep
+    updated: Updated
     fields: dict[str, Any]
     alarm: Alarm | None = None
 
@@ -50,7 +51,7 @@ class Outcome(NamedTuple):
 def advance(state: StreamState | None, frame: Frame, profile: Profile, limits: Limits, now: datetime) -> Step:
     """Take in a snapshot, or raise SnapshotError. `state` is never changed."""
     refuse_future(frame, now, limits)
-    ticked = tick(None if state is None else state.core.cadence, frame, profile.interval)
+    ticked = tick(None if state is None else state.cadence, frame, profile.interval)
     if ticked is None:
         assert state is not None
         return Step(state, None, ())
@@ -83,81 +84,104 @@ def _advance(
     notes = [note for note in (restart, ticked.note) if note]
     ready = prepare(state, frame, profile, limits, ticked, restart is not None, notes)
     alarms = []
-    if ready.fresh and state is not None and state.core.episode is not None:
-        alarms.append(restarted(state.core.episode, frame.time))
+    if ready.fresh and state is not None and state.episode is not None:
+        alarms.append(restarted(state.episode, frame.time))
 
     periods = 1 if ready.fresh else ticked.periods
-    scene = set_scene(ready.setup, ready.derived, ready.core.track, ticked.cadence.period, ready.period)
-    belief = predict(ready.core.track.belief, ready.setup.dynamics, min(periods, LONGEST_PREDICTION))
+    context = context_for(
+        ready.tracker.model, ready.derived, ready.tracker.filter, ticked.cadence.period, ready.period
+    )
+    gaussian = predict(
+        ready.tracker.filter.gaussian, ready.tracker.model.dynamics, min(periods, LONGEST_PREDICTION)
+    )
     done = (
-        _learn(ready, scene, belief) if ready.setup.scales is None else _monitor(ready, scene, belief, frame)
+        _learn(ready, context, gaussian)
+        if ready.tracker.model.scales is None
+        else _monitor(
+            ready, context, gaussian, frame, None if ready.fresh or state is None else state.episode
+        )
     )
     if done.alarm is not None:
         alarms.append(done.alarm)
 
-    setup, track = done.setup, done.updated.track
-    notebook = gather(done.core.notebook, scene, done.compared, done.updated)
-    core = replace(done.core, cadence=ticked.cadence, track=track, notebook=notebook)
+    filter = done.updated.state
+    buffer = record_period(done.tracker.buffer, context, done.compared, done.updated)
+    tracker = replace(done.tracker, filter=filter, buffer=buffer, derived=ready.derived)
     # Learning waits for a calm period, and for something to learn from.
-    calm = core.charting is None or (core.charting.streak is None and not done.fields["alarm"])
-    if notebook.due is not None and track.seen >= notebook.due and calm and not setup.blank:
-        setup, core = study(setup, core, ready.derived, notes)
-    belief = core.track.belief
-    if not math.isfinite(largest(abs(belief.mean)) + largest(abs(belief.covariance)) + track.dispersion):
+    calm = tracker.charts is None or (tracker.charts.streak is None and not done.fields["alarm"])
+    if buffer.due is not None and filter.seen >= buffer.due and calm and not tracker.model.blank:
+        tracker = relearn(tracker, ready.derived, notes)
+    gaussian = tracker.filter.gaussian
+    if not math.isfinite(largest(abs(gaussian.mean)) + largest(abs(gaussian.covariance)) + filter.dispersion):
         raise FloatingPointError
 
     graph = ready.graph
-    predicted = not ready.fresh or profile.dynamics.initial_beta is not None or ready.setup.scales is not None
+    predicted = (
+        not ready.fresh or profile.dynamics.initial_beta is not None or ready.tracker.model.scales is not None
+    )
     result = Result(
         stream=frame.stream,
         time=frame.time,
         nodes=len(graph.roster),
         edges=len(graph.edges.value),
-        episode=core.episode and core.episode.id,
+        episode=done.episode and done.episode.id,
         self_loops=graph.self_loops,
         ignored_edges=graph.ignored,
         missed_periods=ticked.periods - 1,
         notes=notes,
-        **model_fields(scene, done.compared, done.updated, predicted, ticked.cadence.interval),
+        **model_fields(context, done.compared, done.updated, predicted, ticked.cadence.interval),
         **done.fields,
     )
-    return Step(StreamState(graph.roster, setup, core, ready.derived), result, tuple(alarms))
+    return Step(
+        StreamState(frame.stream, graph.roster, ticked.cadence, tracker, done.usual, done.episode),
+        result,
+        tuple(alarms),
+    )
 
 
-def _learn(ready: Ready, scene: Scene, belief: Belief) -> Outcome:
-    compared = compare(scene, belief)
-    updated = update(scene, belief, compared.ahead, compared.estimate)
-    core = replace(ready.core, usual=next_usual(ready.core.usual, ready.graph, updated.track.seen, False))
-    return Outcome(ready.setup, core, compared, updated, learning_fields(scene))
+def _learn(ready: Ready, context: StepContext, gaussian: GaussianState) -> Outcome:
+    compared = compare(context, gaussian)
+    updated = update(context, gaussian, compared.forecast, compared.estimate)
+    usual = next_usual(ready.usual, ready.graph, updated.state.seen, False)
+    return Outcome(ready.tracker, usual, None, compared, updated, learning_fields(context))
 
 
-def _monitor(ready: Ready, scene: Scene, belief: Belief, frame: Frame) -> Outcome:
-    setup, core, profile = ready.setup, ready.core, ready.derived.profile
-    scales, panel = setup.scales, setup.panel
+def _monitor(
+    ready: Ready, context: StepContext, gaussian: GaussianState, frame: Frame, open_episode: Episode | None
+) -> Outcome:
+    tracker, profile = ready.tracker, ready.derived.profile
+    model = tracker.model
+    scales, limits = model.scales, model.limits
     assert scales is not None
-    if panel is None or panel.periods != scales.periods:
-        panel = build_panel(scene, belief, scales, None if panel is None else panel.normal_limits)
-        setup = replace(setup, panel=panel)
-    before = core.charting or fresh_charts(panel.layout.size)
+    if limits is None or limits.periods != scales.periods:
+        limits = build_panel(context, gaussian, scales, None if limits is None else limits.normal)
+        model = replace(model, limits=limits)
+    before = tracker.charts or fresh_charts(ready.derived.bank.size)
     seconds = frame.time.timestamp()
-    look, updated, charting, moved = watch(scene, belief, before, scales, panel, seconds)
-    fields = chart_fields(scene, look, panel)
+    look, updated, charts, moved = update_charts(context, gaussian, before, scales, limits, seconds)
+    fields = chart_fields(context, look, limits)
 
-    episode: Episode | None = core.episode
-    alarm = None
+    episode, alarm = open_episode, None
     if fields["alarm"]:
-        why = explain(scene, look, ready, (*before.recent_times, seconds))
         names = [chart["name"] for chart in fields["charts"] if chart["signal"]]
+        why = explain(context, look, ready, (*before.recent_times, seconds), names)
         episode, alarm = signalled(episode, frame.stream, frame.time, names, why)
-    undone = before.former_level is not None and charting.former_level is None
+    undone = before.former_level is not None and charts.former_level is None
     if episode is not None and (moved or undone):
         episode = replace(episode, moved=moved)
     if episode is not None and not fields["alarm"]:
         episode, alarm = stayed_quiet(episode, frame.time, profile.detection.resolve_after)
 
-    seen, usual = updated.track.seen, core.usual
-    if charting.streak is None:
+    seen, usual = updated.state.seen, ready.usual
+    if charts.streak is None:
         usual = next_usual(usual, ready.graph, seen, moved)
-    notebook = count_episode(core.notebook, core.episode is None and episode is not None, seen, profile)
-    core = replace(core, charting=charting, episode=episode, usual=usual, notebook=notebook)
-    return Outcome(setup, core, look.compared, updated, fields, alarm)
+    buffer = count_episode(tracker.buffer, open_episode is None and episode is not None, seen, profile)
+    return Outcome(
+        replace(tracker, model=model, charts=charts, buffer=buffer),
+        usual,
+        episode,
+        look.compared,
+        updated,
+        fields,
+        alarm,
+    )

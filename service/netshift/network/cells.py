@@ -23,7 +23,7 @@ class Cells(NamedTuple):
     squares: Floats  # their summed squared weight
 
 
-class Period(NamedTuple):
+class Observation(NamedTuple):
     """`cells` can be gone through many times. `sample` holds typical rows, for judging a step's size."""
 
     cells: Iterable[Cells]

@@ -10,7 +10,7 @@ from netshift.config.terms import Kind, Term
 from netshift.network.coding import Coding, dummy_name
 
 
-class Direction(NamedTuple):
+class Contrast(NamedTuple):
     """`ends` is empty but for dummies. The term is None for the intercept."""
 
     name: str
@@ -18,19 +18,19 @@ class Direction(NamedTuple):
     ends: tuple[str, ...] = ()
 
 
-class Directions(NamedTuple):
+class Contrasts(NamedTuple):
     """Row k of `matrix` is the change in beta that direction k stands for. The coefficients come first."""
 
-    labels: list[Direction]
+    labels: list[Contrast]
     matrix: Floats
 
 
-def list_directions(codings: Sequence[Coding], directed: bool) -> Directions:
-    labels = [Direction("intercept")]
+def list_contrasts(codings: Sequence[Coding], directed: bool) -> Contrasts:
+    labels = [Contrast("intercept")]
     for coding in codings:
         ends = [()] if coding.levels is None else coding.categories(directed)[1:]
         labels += [
-            Direction(name, coding.term, end) for name, end in zip(coding.names(directed), ends, strict=True)
+            Contrast(name, coding.term, end) for name, end in zip(coding.names(directed), ends, strict=True)
         ]
     size = len(labels)
     rows = list(np.eye(size))
@@ -47,17 +47,17 @@ def list_directions(codings: Sequence[Coding], directed: bool) -> Directions:
                 row[columns] = covered[1:] - covered[0]
                 labels.append(label)
                 rows.append(row)
-    return Directions(labels, np.array(rows))
+    return Contrasts(labels, np.array(rows))
 
 
-def _groups(coding: Coding, directed: bool) -> Iterator[tuple[Direction, Floats]]:
+def _groups(coding: Coding, directed: bool) -> Iterator[tuple[Contrast, Floats]]:
     """The baseline category and, for `pair`, each category's whole row and column."""
     categories = coding.categories(directed)
     if len(categories) < 2:
         return
     baseline = categories[0]
     yield (
-        Direction(dummy_name(coding.term, baseline, directed), coding.term, baseline),
+        Contrast(dummy_name(coding.term, baseline, directed), coding.term, baseline),
         np.eye(len(categories))[0],
     )
     if coding.term.kind != "pair":
@@ -67,4 +67,4 @@ def _groups(coding: Coding, directed: bool) -> Iterator[tuple[Direction, Floats]
         term = Term(kind, coding.term.attributes)
         for level in coding.levels or ():
             covered = np.array([level in ends[side] for ends in categories], dtype=np.float64)
-            yield Direction(dummy_name(term, (level,)), term, (level,)), covered
+            yield Contrast(dummy_name(term, (level,)), term, (level,)), covered

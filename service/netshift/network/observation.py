@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from netshift.arrays import Floats
-from netshift.network.cells import Blocks, Cells, Period
+from netshift.network.cells import Blocks, Cells, Observation
 from netshift.network.design import BLOCK_ENTRIES, Design, Table
 from netshift.network.graph import Graph, Pairs
 
 
-def build_period(design: Design, graph: Graph, listed_only: bool) -> Period:
+def observe(design: Design, graph: Graph, listed_only: bool) -> Observation:
     """With `listed_only`, a pair that is not an edge is unobserved instead of zero."""
     edges, covariates = graph.edges, graph.covariates
     special = None
@@ -26,7 +26,7 @@ def build_period(design: Design, graph: Graph, listed_only: bool) -> Period:
 
     sample = _with_covariates(design.sample, design, covariates)
     if special is None and design.table is not None:
-        return Period((finish(_tabulated(design, design.table, edges, listed_only)),), sample)
+        return Observation((finish(_tabulated(design, design.table, edges, listed_only)),), sample)
 
     def make() -> Iterator[Cells]:
         if design.table is not None:
@@ -53,7 +53,7 @@ def build_period(design: Design, graph: Graph, listed_only: bool) -> Period:
         and special is not None
         and special[0].value.size * design.size <= BLOCK_ENTRIES
     )
-    return Period(tuple(blocks) if small else blocks, sample)
+    return Observation(tuple(blocks) if small else blocks, sample)
 
 
 def _tabulated(design: Design, table: Table, edges: Pairs, listed_only: bool) -> Cells:

@@ -8,16 +8,16 @@ from netshift.arrays import Flags, Floats, Ints
 from netshift.config.limits import Limits
 from netshift.config.profile import EstimatorName, Profile
 from netshift.config.terms import Term
-from netshift.detection.innovations import Evidence, weigh
+from netshift.detection.innovations import Innovations, innovations_of
 from netshift.messages.frame import NodeTable
-from netshift.model.dynamics import Belief, Dynamics, Forecast, forecast, predict
+from netshift.model.dynamics import Dynamics, Forecast, GaussianState, forecast_beta, predict
 from netshift.model.families import FAMILIES
 from netshift.model.irwls import Prior
 from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
 from netshift.model.refit import pooled_fit
-from netshift.monitor.resize import PRIOR_SPREAD, column_widths
-from netshift.network.cells import Period
+from netshift.monitor.resize import PRIOR_SPREAD, column_ranges
+from netshift.network.cells import Observation
 from netshift.network.coding import Coding
 from netshift.network.design import Design
 from netshift.network.roster import Roster
@@ -31,7 +31,7 @@ NO_SHIFT = np.zeros(3)
 class Seen(NamedTuple):
     """One period's errors. The baselines have no `estimate`."""
 
-    ahead: Forecast
+    forecast: Forecast
     residuals: Residuals
     estimate: Estimate | None
 
@@ -56,11 +56,13 @@ class Batch:
         design = Design(Roster(table), codings, self.profile, Limits(), group_by=())
         assert design.table is not None
         self.cells, self.family = design.table.cells, FAMILIES[family]
-        self.width = column_widths(Period((), self.cells.rows))
+        self.width = column_ranges(Observation((), self.cells.rows))
         self.prior = Prior(paper.MEAN, np.square(PRIOR_SPREAD / self.width))
         self.rng = np.random.default_rng(seed)
         self.state = self.rng.normal(paper.MEAN, np.sqrt(paper.STATIONARY_VARIANCE), (runs, 3))
-        self.belief = Belief.about(np.tile(paper.MEAN, (runs, 1)), np.diag(paper.STATIONARY_VARIANCE))
+        self.gaussian = GaussianState.about(
+            np.tile(paper.MEAN, (runs, 1)), np.diag(paper.STATIONARY_VARIANCE)
+        )
         self.window: list[Floats] = []
 
     def warm_up(self) -> Seen:
@@ -72,13 +74,13 @@ class Batch:
     def keep(self, runs: Ints | Flags) -> None:
         """Drop, or repeat, runs."""
         self.state = self.state[runs]
-        self.belief = Belief(self.belief.mean[runs], self.belief.covariance[runs])
+        self.gaussian = GaussianState(self.gaussian.mean[runs], self.gaussian.covariance[runs])
         self.window = [total[runs] for total in self.window]
 
     def step(self, shift: Floats = NO_SHIFT, kind: paper.ShiftKind = "level", since: int = 0) -> Seen:
         self.state, beta = paper.move(self.state, self.rng, shift, kind, since)
         mean, pairs = self.family.mean(beta @ self.cells.rows), self.cells.pairs
-        bernoulli = self.family.name == "bernoulli"
+        bernoulli = self.family.binary
         total = (
             self.rng.binomial(pairs.astype(np.int64), mean) if bernoulli else self.rng.poisson(pairs * mean)
         )
@@ -86,21 +88,25 @@ class Batch:
 
     def observe(self, total: Floats) -> Seen:
         """Take in each run's weight in each cell."""
-        likelihood = Likelihood(self.family, Period((self.cells._replace(total=total),), self.cells.rows))
-        belief = self.belief if self.profile.is_baseline else predict(self.belief, DYNAMICS)
-        ahead = forecast(belief, DYNAMICS.transient)
-        residuals = likelihood.residuals(ahead.beta)
+        likelihood = Likelihood(
+            self.family, Observation((self.cells._replace(total=total),), self.cells.rows)
+        )
+        gaussian = self.gaussian if self.profile.is_baseline else predict(self.gaussian, DYNAMICS)
+        forecast = forecast_beta(gaussian, DYNAMICS.transient)
+        residuals = likelihood.residuals(forecast.beta)
         if not self.profile.is_baseline:
-            estimate = estimate_with(self.profile.estimator, ahead, likelihood, self.prior)
-            self.belief = correct(belief, ahead, estimate)
-            return Seen(ahead, residuals, estimate)
+            estimate = estimate_with(self.profile.estimator, forecast, likelihood, self.prior)
+            self.gaussian = correct(gaussian, forecast, estimate)
+            return Seen(forecast, residuals, estimate)
         earlier = [self.cells._replace(total=past) for past in self.window]
-        fit = pooled_fit(likelihood, earlier, ahead.beta, self.prior)
-        self.belief = Belief.about(fit.beta, fit.covariance)
+        fit = pooled_fit(likelihood, earlier, forecast.beta, self.prior)
+        self.gaussian = GaussianState.about(fit.beta, fit.covariance)
         if self.profile.estimator == "sliding":
             self.window = [*self.window, total][1 - self.profile.window :]
-        return Seen(ahead, residuals, None)
+        return Seen(forecast, residuals, None)
 
-    def evidence(self, seen: Seen) -> Evidence:
+    def innovations(self, seen: Seen) -> Innovations:
         assert seen.estimate is not None
-        return weigh(self.family, seen.ahead, seen.estimate, seen.residuals, np.eye(3), self.width)
+        return innovations_of(
+            self.family, seen.forecast, seen.estimate, seen.residuals, np.eye(3), self.width
+        )

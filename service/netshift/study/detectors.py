@@ -8,13 +8,13 @@ import numpy as np
 from netshift.arrays import Flags, Floats, Ints, to_correlation
 from netshift.config.profile import DetectionConfig
 from netshift.detection.calibration import calibrate
-from netshift.detection.charts import Layout, Memory, read_charts
+from netshift.detection.charts.bank import ChartBank, bank_for
 from netshift.detection.diagnosis.causes import rank
 from netshift.detection.innovations import covariance_of
 from netshift.detection.scales import Scales, chart_inputs
 from netshift.model.dynamics import Forecast
 from netshift.model.kalman import Estimate
-from netshift.model.likelihood import Residuals, Tangent
+from netshift.model.likelihood import Linearization, Residuals
 from netshift.monitor.charting import RECENT_PERIODS
 from netshift.study import paper
 from netshift.study.batch import Batch, Seen
@@ -41,53 +41,55 @@ def limit_for(statistic: Floats, arl: float) -> float:
 
 
 class _Ewma:
-    layout: Layout
-    memory: Memory
+    bank: ChartBank
+    states: dict[str, Floats]
 
     def keep(self, runs: Ints | Flags) -> None:
-        variance = np.broadcast_to(self.memory.variance, self.memory.smoothed.shape)
-        self.memory = Memory(self.memory.smoothed[runs], variance[runs])
+        self.states = {name: state[runs] if state.ndim > 2 else state for name, state in self.states.items()}
+
+    def _peaks(self, values: Floats, std_error: Floats) -> Floats:
+        reading = self.bank.update(self.states, values, std_error, np.ones(self.bank.size))
+        self.states = reading.states
+        return self.bank.peaks(reading)
 
 
 class ResidualChart(_Ewma):
     """The paper's chart, with s and l found as the paper finds them: on quiet runs of the true model."""
 
     def __init__(self, quiet: Batch, smoothing: float, arl: float) -> None:
-        self.layout = Layout.of(DetectionConfig(charts=["residual"], smoothing=smoothing), 0, 1)
+        self.bank = bank_for(DetectionConfig(charts=["residual"], smoothing=smoothing), 0, 1)
         residuals = np.array([quiet.step().residuals.mean for _ in range(math.ceil(2 * arl))])
         self.sigma = float(residuals.std())
-        self.memory = Memory.empty(2)
+        self.states = self.bank.initial()
         peaks = np.array([self._peak(period) for period in residuals])[..., 0]
         self.width = limit_for(peaks, arl)
         # The run length's relative error, over the rate at which its logarithm grows with l.
         alarms = max(int(np.count_nonzero(peaks.max(0) >= self.width)), 1)
         self.width_error = (self.width - limit_for(peaks, arl / 2)) / math.log(2) / math.sqrt(alarms)
-        self.memory = Memory.empty(2)
+        self.states = self.bank.initial()
 
     def signals(self, batch: Batch, seen: Seen) -> Flags:
         return self._peak(seen.residuals.mean) >= self.width
 
     def _peak(self, residual: Floats) -> Floats:
         inputs = np.concatenate([residual, np.zeros_like(residual)], axis=-1)
-        self.memory, _, peaks = read_charts(self.layout, self.memory, inputs, np.full(2, self.sigma))
-        return peaks[:, :1]
+        return self._peaks(inputs, np.full(inputs.shape, self.sigma))
 
 
 class DefaultCharts(_Ewma):
     """The service's default charts, at the limits that the service itself takes."""
 
     def __init__(self, seen: Seen, arl: float) -> None:
-        self.layout = Layout.of(DetectionConfig(), 0, 3)
-        self.limits = calibrate(self.layout, correlation_in(seen, 0), arl).limits
-        self.memory = Memory.empty(self.layout.size)
-        self.recent = np.zeros((len(seen.ahead.beta), 0, self.layout.size))
+        self.bank = bank_for(DetectionConfig(), 0, 3)
+        self.limits = calibrate(self.bank, correlation_in(seen, 0), arl).limits
+        self.states = self.bank.initial()
+        self.recent = np.zeros((len(seen.forecast.beta), 0, self.bank.size))
 
     def signals(self, batch: Batch, seen: Seen) -> Flags:
-        inputs = chart_inputs(batch.evidence(seen), Scales.known(self.layout.size), None)
-        reading = read_charts(self.layout, self.memory, inputs.values, inputs.spread)
-        self.memory = reading.memory
+        inputs = chart_inputs(batch.innovations(seen), Scales.known(self.bank.size), None)
+        peaks = self._peaks(inputs.values, inputs.std_error)
         self.recent = np.concatenate([self.recent[:, 1 - RECENT_PERIODS :], inputs.scores[:, None]], axis=1)
-        return np.asarray(reading.signals(self.limits).any(-1, keepdims=True))
+        return np.asarray((peaks >= list(self.limits.values())).any(-1, keepdims=True))
 
     def keep(self, runs: Ints | Flags) -> None:
         super().keep(runs)
@@ -106,7 +108,7 @@ class ToldCusum:
     def __init__(self, quiet: Batch, shifts: Floats, arl: float) -> None:
         first = quiet.step()
         assert first.estimate is not None
-        covariance, precision = first.ahead.covariance.mean(0), first.estimate.precision.mean(0)
+        covariance, precision = first.forecast.covariance.mean(0), first.estimate.precision.mean(0)
         # Where the filter's error settles once it has followed a shift as far as it will.
         followed = paper.TRANSITION * covariance @ precision
         bias = np.linalg.solve((1 - paper.TRANSITION) * np.eye(3) + followed, followed @ shifts.T).T
@@ -126,17 +128,21 @@ class ToldCusum:
     def _next(self, batch: Batch, seen: Seen) -> Floats:
         # The slack is taken off on carrying forward, so that a limit stays positive for a large shift.
         self.sums = (
-            np.maximum(self.sums - self.slack, 0.0) + batch.evidence(seen).scores()[:, 1:] @ self.signs.T
+            np.maximum(self.sums - self.slack, 0.0) + batch.innovations(seen).scores()[:, 1:] @ self.signs.T
         )
         return self.sums
 
 
 def correlation_in(seen: Seen, run: int) -> Floats:
     assert seen.estimate is not None
-    beta, score, shrink, tangent = seen.estimate
-    ahead = Forecast(*(values[run] for values in seen.ahead[:3]), seen.ahead.transient)  # type: ignore[call-arg]
-    estimate = Estimate(beta[run], score[run], shrink[run], Tangent(*(values[run] for values in tangent)))
+    beta, score, shrink, linearization = seen.estimate
+    forecast = Forecast(*(values[run] for values in seen.forecast[:3]), seen.forecast.transient)  # type: ignore[call-arg]
+    estimate = Estimate(
+        beta[run], score[run], shrink[run], Linearization(*(values[run] for values in linearization))
+    )
     mean, slope, noise, observed, expected = seen.residuals
     return to_correlation(
-        covariance_of(ahead, estimate, Residuals(mean[run], slope[run], noise, observed, expected), np.eye(3))
+        covariance_of(
+            forecast, estimate, Residuals(mean[run], slope[run], noise, observed, expected), np.eye(3)
+        )
     )

@@ -44,7 +44,9 @@ def count_episodes(job: QuietJob) -> int:
 def recover_dynamics(job: RecoveryJob) -> list[float]:
     """The diagonal of the learned F, then that of Q over the true one."""
     profile = Profile(terms=paper.TERMS, learn=job.periods, estimator=job.estimator)
-    dynamics = _monitor(profile, periods=job.periods, seed=job.seed, family=job.family)[0].setup.dynamics
+    dynamics = _monitor(profile, periods=job.periods, seed=job.seed, family=job.family)[
+        0
+    ].volume.model.dynamics
     return [
         *dynamics.transition.diagonal()[:3].tolist(),
         *(dynamics.noise.diagonal()[:3] / paper.NOISE).tolist(),

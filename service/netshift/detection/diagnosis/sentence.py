@@ -3,30 +3,30 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from netshift.config.profile import FamilyName
 from netshift.messages.outputs import Cause
-from netshift.network.contrasts import Direction
+from netshift.model.families import Family
+from netshift.network.contrasts import Contrast
 
 LONGEST_NAME = 60
 
 
 def firing_sentence(
-    subject: Direction | str,
+    subject: Contrast | str,
     causes: Sequence[Cause],
     totals: tuple[float, float],
-    family: FamilyName,
+    family: Family,
     directed: bool,
     onset: datetime | None,
 ) -> str:
     """`subject` is the first cause's direction, or its watch. `onset` is None when it is this period."""
     lead, up = causes[0], causes[0].direction == "up"
-    noun = "Mean weight" if family == "gamma" else "Traffic"
+    noun = family.noun
     if lead.observed is not None and lead.expected is not None:
         where = f"in watch {_short(subject)}" if isinstance(subject, str) else _where(subject, directed)
         text = f"{noun} {where} {'rose' if up else 'fell'}"
         figures = _against(lead.observed, lead.expected, family)
     else:
-        assert isinstance(subject, Direction)
+        assert isinstance(subject, Contrast)
         text = f"{noun} {'rose' if up else 'fell'}, most of all {_gradient(subject)}"
         figures = f"in all {_against(*totals, family)}"
     if onset is not None:
@@ -48,7 +48,7 @@ def moment(time: datetime) -> str:
     return f"{day} {time:%H:%M} UTC" if time.hour or time.minute else day
 
 
-def _where(direction: Direction, directed: bool) -> str:
+def _where(direction: Contrast, directed: bool) -> str:
     if direction.term is None or direction.term.kind == "covariate":
         return "across the network"
     kind, name = direction.term.kind, _short(direction.term.attributes[0])
@@ -67,7 +67,7 @@ def _where(direction: Direction, directed: bool) -> str:
     return f"from {name} {first} to {last}" if directed else f"between {name} {first} and {last}"
 
 
-def _gradient(direction: Direction) -> str:
+def _gradient(direction: Contrast) -> str:
     assert direction.term is not None
     name = _short(direction.term.attributes[0])
     return {
@@ -78,13 +78,8 @@ def _gradient(direction: Direction) -> str:
     }.get(direction.term.kind, f"where {name} is high")
 
 
-def _against(observed: float, expected: float, family: FamilyName) -> str:
-    amount = f"a weight of {_figure(observed)}"
-    if family == "bernoulli":
-        amount = f"{_figure(observed)} edge{'s' * (round(observed) != 1)}"
-    elif family == "poisson":
-        amount = _figure(observed)
-    return f"{amount} against about {_figure(expected)} expected"
+def _against(observed: float, expected: float, family: Family) -> str:
+    return f"{family.amount(_figure(observed))} against about {_figure(expected)} expected"
 
 
 def _nodes(nodes: Sequence[Cause], up: bool) -> str:

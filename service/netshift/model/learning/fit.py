@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netshift.arrays import Flags, Floats, diagonal
-from netshift.model.dynamics import Belief, Dynamics, stacked
-from netshift.model.given import Given
+from netshift.model.dynamics import Dynamics, GaussianState, stacked
+from netshift.model.fixed import FixedDynamics
 from netshift.model.irwls import Prior
 from netshift.model.learning.reference import Reference
 from netshift.model.learning.rerun import Rerun, rerun
@@ -18,13 +18,13 @@ from netshift.model.seasons import Season, learn_season
 MOST_SAY = 4.0
 
 
-class Task(NamedTuple):
+class LearningInputs(NamedTuple):
     """What is known beforehand."""
 
     unit: Floats  # (p,): a change that moves a linear predictor by about 1
     prior: Prior
     covariates: Flags  # (p,): the columns that are the same for all pairs of a period
-    given: Given
+    fixed: FixedDynamics
     season: int | None
     adapts: bool  # whether to learn drift and transient noise, and leave the mean uncertain
     least_sampling: float  # the smallest part of the sampling variance that may be taken as real
@@ -49,25 +49,25 @@ class _View(NamedTuple):
     sampling: float
 
 
-def learn(reference: Reference, task: Task) -> Learned:
+def learn(reference: Reference, inputs: LearningInputs) -> Learned:
     """Coefficients are taken to move independently, either as they stand or about the overall level.
 
     The paper's model is the first. Real traffic often rises and falls as a whole, which is the second.
     With nothing given, the one that predicts the reference better wins.
     """
-    centres = [np.zeros(len(task.unit))]
-    if task.adapts and task.given.nothing and (~task.covariates[1:]).any():
-        centres.append(np.median(reference.centre, axis=0) * ~task.covariates)
+    centres = [np.zeros(len(inputs.unit))]
+    if inputs.adapts and inputs.fixed.nothing and (~inputs.covariates[1:]).any():
+        centres.append(np.median(reference.centre, axis=0) * ~inputs.covariates)
         centres[1][0] = 0.0
-    views, given = [_view_about(centre, reference, task) for centre in centres], task.given
+    views, fixed = [_view_about(centre, reference, inputs) for centre in centres], inputs.fixed
     fits = learn_together(
         [view.series for view in views],
-        task.unit,
-        None if given.transition is None else diagonal(given.transition),
-        None if given.noise is None else diagonal(given.noise),
-        extras=task.adapts and given.noise is None,
+        inputs.unit,
+        None if fixed.transition is None else diagonal(fixed.transition),
+        None if fixed.noise is None else diagonal(fixed.noise),
+        extras=inputs.adapts and fixed.noise is None,
     )
-    plain, *others = (_learned(view, *fit, reference, task) for view, fit in zip(views, fits, strict=True))
+    plain, *others = (_learned(view, *fit, reference, inputs) for view, fit in zip(views, fits, strict=True))
     for centred in others:
         lead = np.clip(plain.past.deviance - centred.past.deviance, -MOST_SAY, MOST_SAY)
         if lead[1:].sum() > 0:
@@ -75,30 +75,32 @@ def learn(reference: Reference, task: Task) -> Learned:
     return plain
 
 
-def _view_about(centre: Floats, reference: Reference, task: Task) -> _View:
-    values, variance = _series_about(centre, reference, task)
-    values, season = _without_regular_parts(values, variance, reference, task)
-    sampling = max(task.least_sampling, sampling_share(values, variance, task.unit))
-    given, variance = task.given, variance * sampling
-    seen = variance < task.prior.variance
-    middle = median_where(values, seen, np.median(values, axis=0)) * (given.offset is None)
+def _view_about(centre: Floats, reference: Reference, inputs: LearningInputs) -> _View:
+    values, variance = _series_about(centre, reference, inputs)
+    values, season = _without_regular_parts(values, variance, reference, inputs)
+    sampling = max(inputs.least_sampling, sampling_share(values, variance, inputs.unit))
+    fixed, variance = inputs.fixed, variance * sampling
+    seen = variance < inputs.prior.variance
+    middle = median_where(values, seen, np.median(values, axis=0)) * (fixed.offset is None)
     values, gaps = values - middle, np.diff(reference.period, prepend=reference.period[0] - 1)
 
-    own = None if given.transition is None else diagonal(given.transition)
-    trend = given.offset if given.offset is not None else _trend(values, gaps, seen, own)
-    inputs = np.zeros_like(values) + trend
-    if given.transition is not None:
-        inputs[1:] += values[:-1] @ (given.transition - np.diag(diagonal(given.transition))).T
-    series = Series(values, variance, gaps, inputs, free_mean=given.offset is None)
+    own = None if fixed.transition is None else diagonal(fixed.transition)
+    trend = fixed.offset if fixed.offset is not None else _trend(values, gaps, seen, own)
+    pushes = np.zeros_like(values) + trend
+    if fixed.transition is not None:
+        pushes[1:] += values[:-1] @ (fixed.transition - np.diag(diagonal(fixed.transition))).T
+    series = Series(values, variance, gaps, pushes, free_mean=fixed.offset is None)
     return _View(centre, series, middle, trend, seen.sum(0) > 0, season, sampling)
 
 
-def _learned(view: _View, found: Parameters, level: Floats, reference: Reference, task: Task) -> Learned:
+def _learned(
+    view: _View, found: Parameters, level: Floats, reference: Reference, inputs: LearningInputs
+) -> Learned:
     """A view's fit, taken back to the coefficients as they stand."""
     basis, inverse = np.eye(len(level)), np.eye(len(level))
     basis[0] -= view.centre
     inverse[0] += view.centre
-    dynamics, start = _dynamics(view, found, level, task)
+    dynamics, start = _dynamics(view, found, level, inputs)
     both, back = stacked(basis, basis), stacked(inverse, inverse)
     dynamics = Dynamics(
         both @ dynamics.transition @ back,
@@ -106,39 +108,39 @@ def _learned(view: _View, found: Parameters, level: Floats, reference: Reference
         both @ dynamics.noise @ both.T,
         basis @ dynamics.transient @ basis.T,
     )
-    start = Belief(both @ start.mean, both @ start.covariance @ both.T)
+    start = GaussianState(both @ start.mean, both @ start.covariance @ both.T)
     if (season := view.season) is not None:
         season = Season(season.effects @ basis.T, season.variance, season.drift, basis)
     return Learned(dynamics, season, view.sampling, rerun(reference, start, dynamics, season, view.sampling))
 
 
-def _series_about(centre: Floats, reference: Reference, task: Task) -> tuple[Floats, Floats]:
+def _series_about(centre: Floats, reference: Reference, inputs: LearningInputs) -> tuple[Floats, Floats]:
     """Each period's fit, with entry 0 changed to the linear predictor at the row `centre`."""
-    away = (reference.centre - centre) * ~task.covariates
+    away = (reference.centre - centre) * ~inputs.covariates
     away[:, 0] = 0.0
     values, variance = reference.estimate.copy(), reference.variance.copy()
     values[:, 0] -= (away * reference.estimate).sum(1)
-    error = away * np.sqrt(np.minimum(variance, task.prior.variance))
+    error = away * np.sqrt(np.minimum(variance, inputs.prior.variance))
     variance[:, 0] += np.maximum(((error @ reference.correlation) * error).sum(1), 0.0)
     return values, variance
 
 
 def _without_regular_parts(
-    values: Floats, variance: Floats, reference: Reference, task: Task
+    values: Floats, variance: Floats, reference: Reference, inputs: LearningInputs
 ) -> tuple[Floats, Season | None]:
     """The series less the season's and the covariates' effects."""
-    phases = reference.period.astype(np.int64) % (task.season or 1)
+    phases = reference.period.astype(np.int64) % (inputs.season or 1)
     season, cyclic, explained = None, np.zeros_like(values), np.zeros_like(values)
-    for _ in range(1 + 2 * bool(task.covariates.any())):
-        if task.season:
-            season = learn_season(values - explained, variance, reference.period, task.season, task.unit)
+    for _ in range(1 + 2 * bool(inputs.covariates.any())):
+        if inputs.season:
+            season = learn_season(values - explained, variance, reference.period, inputs.season, inputs.unit)
             cyclic = season.effects[phases]
-        if task.covariates.any():
-            explained[:, 0] = _regression(values[:, 0] - cyclic[:, 0], reference.centre[:, task.covariates])
+        if inputs.covariates.any():
+            explained[:, 0] = _regression(values[:, 0] - cyclic[:, 0], reference.centre[:, inputs.covariates])
     values = values - cyclic - explained
-    if task.season:
+    if inputs.season:
         middle = np.median(values, axis=0)
-        values = middle + (values - middle) * in_sample_factor(len(values), task.season)
+        values = middle + (values - middle) * in_sample_factor(len(values), inputs.season)
     return values, season
 
 
@@ -161,23 +163,25 @@ def _regression(level: Floats, covariates: Floats) -> Floats:
     return explained
 
 
-def _dynamics(view: _View, found: Parameters, level: Floats, task: Task) -> tuple[Dynamics, Belief]:
+def _dynamics(
+    view: _View, found: Parameters, level: Floats, inputs: LearningInputs
+) -> tuple[Dynamics, GaussianState]:
     """The dynamics, and the belief from which to run through the reference."""
-    given, size = task.given, len(task.unit)
+    fixed, size = inputs.fixed, len(inputs.unit)
     # A covariate's effect is a constant that the filter pins down over many periods.
-    moves = ~task.covariates
-    transition = np.diag(found.transition * moves) if given.transition is None else given.transition
-    noise = np.diag(found.noise * moves) if given.noise is None else given.noise
-    mean = view.middle + level * (given.offset is None)
+    moves = ~inputs.covariates
+    transition = np.diag(found.transition * moves) if fixed.transition is None else fixed.transition
+    noise = np.diag(found.noise * moves) if fixed.noise is None else fixed.noise
+    mean = view.middle + level * (fixed.offset is None)
     offset = view.trend + (mean - transition @ mean)
     dynamics = Dynamics.of(
         transition, offset, noise, np.diag(found.drift * moves), np.diag(found.transient * moves)
     )
 
-    free = (given.offset is None) & (task.adapts | ~view.seen)
+    free = (fixed.offset is None) & (inputs.adapts | ~view.seen)
     settled = diagonal(noise) / np.maximum(1 - np.square(diagonal(transition)), 0.01)
-    spread = np.concatenate([settled + task.prior.variance * ~free, task.prior.variance * free])
-    return dynamics, Belief(np.concatenate([mean, np.zeros(size)]), np.diag(spread))
+    spread = np.concatenate([settled + inputs.prior.variance * ~free, inputs.prior.variance * free])
+    return dynamics, GaussianState(np.concatenate([mean, np.zeros(size)]), np.diag(spread))
 
 
 def _trend(values: Floats, gaps: Floats, seen: Flags, transition: Floats | None) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from netshift.arrays import Floats, Ints, diagonal, invert, rearranged, rearranged_square, to_correlation
-from netshift.model.likelihood import Residuals, Tangent
+from netshift.model.likelihood import Linearization, Residuals
 
 # Where a period says nothing of a coefficient, its standard error is this many of the coefficient's units.
 UNSEEN_ERROR = 100.0
@@ -81,7 +81,7 @@ class Reference(Struct, frozen=True):
             np.column_stack([np.round(self.period * factor), self.table[:, 1:]]), self.correlation
         )
 
-    def regrown(self, origin: Ints, unit: Floats) -> "Reference":
+    def resized(self, origin: Ints, unit: Floats) -> "Reference":
         """For a design with new columns, of which these periods say nothing."""
         return Reference.of(
             self.period,
@@ -102,13 +102,15 @@ class Reference(Struct, frozen=True):
         return moved
 
 
-def summarise(period: int, tangent: Tangent, beta: Floats, residuals: Residuals, unit: Floats) -> Reference:
+def summarise(
+    period: int, linearization: Linearization, beta: Floats, residuals: Residuals, unit: Floats
+) -> Reference:
     """One period, from its tangent and its residuals at `beta`, both near the filter's estimate.
 
     A single Newton step from there stands in for the period's own fit. It is finite even for an empty cell,
     and its mean and variance are right.
     """
-    point, gradient, information = tangent
+    point, gradient, information = linearization
     overall = information.item(0)
     centre = information[0] / max(overall, 1e-300)
     centre[0] = 1.0

@@ -10,7 +10,7 @@ from netshift.config.profile import DynamicsConfig, Matrix, Vector
 from netshift.errors import SnapshotError, quoted
 
 
-class Given(Struct, frozen=True):
+class FixedDynamics(Struct, frozen=True):
     """F, xi and Q; None where it is to be learned."""
 
     transition: Floats | None
@@ -21,9 +21,9 @@ class Given(Struct, frozen=True):
     def nothing(self) -> bool:
         return self.transition is None and self.offset is None and self.noise is None
 
-    def regrown(self, origin: Ints, noise: Floats) -> "Given":
+    def resized(self, origin: Ints, noise: Floats) -> "FixedDynamics":
         """New coefficients follow a random walk."""
-        return Given(
+        return FixedDynamics(
             None if self.transition is None else rearranged_square(self.transition, origin, 1.0),
             None if self.offset is None else rearranged(self.offset, origin),
             None if self.noise is None else rearranged_square(self.noise, origin, noise),
@@ -31,7 +31,7 @@ class Given(Struct, frozen=True):
 
 
 class Configured(NamedTuple):
-    given: Given
+    fixed: FixedDynamics
     initial_beta: Floats | None
     initial_covariance: Floats | None
 
@@ -45,10 +45,10 @@ class Configured(NamedTuple):
                     f"{quoted(', '.join(names), 300)}",
                     "model",
                 )
-        given = Given(
+        fixed = FixedDynamics(
             _matrix(config.transition, size), _vector(config.offset, size), _matrix(config.noise, size)
         )
-        return cls(given, _vector(config.initial_beta, size), _matrix(config.initial_covariance, size))
+        return cls(fixed, _vector(config.initial_beta, size), _matrix(config.initial_covariance, size))
 
 
 def _vector(value: Vector | None, size: int) -> Floats | None:

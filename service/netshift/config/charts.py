@@ -1,0 +1,33 @@
+"""The charts that a profile can name."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from netshift.errors import quoted
+
+# The charts on the filter's innovations, and where each one's class lives.
+VOLUME_CHARTS = {
+    "residual": "netshift.detection.charts.ewma:ResidualChart",
+    "coefficients": "netshift.detection.charts.ewma:CoefficientsChart",
+    "spike": "netshift.detection.charts.shewhart:SpikeChart",
+}
+# The charts of the layer of shares.
+SHARE_CHARTS = ("nodes", "pairs", "structure")
+
+
+def chart_names() -> list[str]:
+    return [*VOLUME_CHARTS, *SHARE_CHARTS]
+
+
+def _known(name: str) -> str:
+    if name not in chart_names():
+        raise ValueError(f"{quoted(name)} is not a chart: choose from {', '.join(chart_names())}")
+    return name
+
+
+def _list_names(schema: dict[str, Any]) -> None:
+    schema["enum"] = chart_names()
+
+
+ChartName = Annotated[str, AfterValidator(_known), Field(json_schema_extra=_list_names)]

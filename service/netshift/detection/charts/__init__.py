@@ -1,0 +1,1 @@
+"""The control charts on a stream's innovations."""

@@ -1,0 +1,112 @@
+"""A stream's charts together: which are on, how they split the false-alarm budget, and one period of all."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Flags, Floats, Ints
+from netshift.config.charts import VOLUME_CHARTS
+from netshift.config.profile import DetectionConfig
+from netshift.detection.charts.base import Block, BlockName, Chart, Intervention
+from netshift.detection.charts.ewma import CoefficientsChart, ResidualChart, WatchEwma
+from netshift.detection.charts.shewhart import SpikeChart, WatchSpike
+
+States = Mapping[str, Floats]
+
+
+class Reading(NamedTuple):
+    """One period of every chart, by the chart's name."""
+
+    states: dict[str, Floats]
+    scores: dict[str, Floats]  # (..., M)
+
+
+class ChartBank:
+    """The N innovations lie side by side in named blocks: the total, then the watches, then the contrasts.
+
+    The EWMAs run even where their chart is off, since results show one and interventions read them all.
+    """
+
+    def __init__(self, detection: DetectionConfig, watches: int, contrasts: int) -> None:
+        self.subsets, self.size = 1 + watches, 1 + watches + contrasts
+        self.blocks: dict[BlockName, slice] = {
+            "total": slice(0, 1),
+            "watches": slice(1, self.subsets),
+            "contrasts": slice(self.subsets, self.size),
+        }
+        on: list[type[Chart]] = [
+            resolve_name(home) for name, home in VOLUME_CHARTS.items() if name in detection.charts
+        ]
+        self.names = [kind.name for kind in on]
+        shares = {kind: kind.share for kind in on}
+        if watches:
+            split = SpikeChart in on
+            shares |= {WatchEwma: WatchEwma.share - WatchSpike.share * split} | (
+                {WatchSpike: WatchSpike.share} if split else {}
+            )
+        smoothers: list[type[Chart]] = [ResidualChart, *[WatchEwma] * bool(watches), CoefficientsChart]
+        self.charts = {kind.name: kind(detection) for kind in (*smoothers, *shares)}
+        self._smoothers = [kind.name for kind in smoothers]
+        self.shares = {kind.name: share / sum(shares.values()) for kind, share in shares.items()}
+        """The charts that may signal, with their parts of the budget."""
+
+    def members(self, name: str) -> slice:
+        """Which of the N a chart reads."""
+        return self.blocks[self.charts[name].block]
+
+    def width(self, name: str) -> int:
+        """How many of the N a chart reads."""
+        members = self.members(name)
+        return int(members.stop - members.start)
+
+    def initial(self, kept: States | None = None) -> dict[str, Floats]:
+        """Each chart's state: the one in `kept`, or else a fresh one."""
+        kept = kept or {}
+        return {name: kept.get(name, chart.initial(self.width(name))) for name, chart in self.charts.items()}
+
+    def update(self, states: States, values: Floats, std_error: Floats, inflation: Floats) -> Reading:
+        """One period, from the (..., N) chart inputs."""
+        reading = Reading({}, {})
+        for name, chart in self.charts.items():
+            at = self.blocks[chart.block]
+            block = Block(values[..., at], std_error[..., at], inflation[at])
+            reading.states[name], reading.scores[name] = chart.update(states[name], block)
+        return reading
+
+    def smoothed(self, reading: Reading) -> Floats:
+        """Each of the N members' EWMA, in its own standard deviations: (..., N)."""
+        return np.concatenate([reading.scores[name] for name in self._smoothers], axis=-1)
+
+    def peaks(self, reading: Reading) -> Floats:
+        """The largest size of a score, for each chart that may signal: (..., charts)."""
+        return np.stack([np.abs(reading.scores[name]).max(-1) for name in self.shares], axis=-1)
+
+    def after(self, before: States, states: States, outlier: bool, level_shift: Flags) -> dict[str, Floats]:
+        """The states to go on with after an intervention. `level_shift` is (N,)."""
+        return {
+            name: chart.after(
+                before[name], states[name], Intervention(outlier, level_shift[self.members(name)])
+            )
+            for name, chart in self.charts.items()
+        }
+
+    def resized(self, states: States, origin: Ints) -> dict[str, Floats]:
+        """For new contrasts. `origin` gives each one's former place among the contrasts, or -1."""
+        return {
+            name: chart.resized(states[name], origin) if chart.block == "contrasts" else states[name]
+            for name, chart in self.charts.items()
+            if name in states
+        }
+
+
+def bank_for(detection: DetectionConfig, watches: int, contrasts: int) -> ChartBank:
+    """The bank that all streams with these charts share, so that they also share their calibration."""
+    return _shared_bank(frozenset(detection.charts), detection.smoothing, watches, contrasts)
+
+
+@lru_cache(maxsize=512)
+def _shared_bank(charts: frozenset[str], smoothing: float, watches: int, contrasts: int) -> ChartBank:
+    return ChartBank(DetectionConfig(charts=sorted(charts), smoothing=smoothing), watches, contrasts)

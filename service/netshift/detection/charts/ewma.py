@@ -1,0 +1,64 @@
+"""Exponentially weighted moving averages (Roberts, 1959), which find small changes that persist."""
+
+from functools import cached_property
+
+import numpy as np
+
+from netshift.arrays import TINY, Floats
+from netshift.detection.charts.base import Block, Chart
+
+# Of the usual 0.05 to 0.3, the quickest on shifts of one to two standard deviations.
+COEFFICIENT_SMOOTHING = 0.2
+
+
+class EwmaChart(Chart):
+    """z = lambda x + (1 - lambda) z, whose variance follows the same recursion, squared.
+
+    For a constant standard error s that variance is s^2 lambda / (2 - lambda) (1 - (1 - lambda)^(2t)).
+    The state's rows are z and its variance, and the score is z in its own standard deviations.
+    """
+
+    rows = 2
+
+    @property
+    def smoothing(self) -> float:
+        """lambda."""
+        return self.detection.smoothing
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats]:
+        new, kept = self.smoothing, 1 - self.smoothing
+        return np.array([[new], [new * new]]), np.array([[kept], [kept * kept]])
+
+    def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
+        new, kept = self._weights
+        latest = np.array((block.values, np.square(block.std_error))).swapaxes(0, -2)
+        state = kept * state + new * latest
+        return state, state[..., 0, :] / (np.sqrt(state[..., 1, :]) * block.inflation + TINY)
+
+
+class ResidualChart(EwmaChart):
+    """Gahrooei and Paynabar's chart, of the whole network's mean Pearson residual."""
+
+    name = "residual"
+    block = "total"
+    # The intercept's score sees nearly all that this chart does, and sooner.
+    share = 0.1
+
+
+class CoefficientsChart(EwmaChart):
+    """An EWMA of each contrast's score."""
+
+    name = "coefficients"
+    block = "contrasts"
+    # Delay hangs on the limit most where changes are small, and those are this chart's.
+    share = 0.65
+    smoothing = COEFFICIENT_SMOOTHING
+
+
+class WatchEwma(EwmaChart):
+    """An EWMA of each watch's standardised mean residual."""
+
+    name = "watches"
+    block = "watches"
+    share = 0.35

@@ -1,0 +1,25 @@
+"""Charts that judge each period alone (Shewhart, 1931), which find large changes at once."""
+
+from typing import ClassVar
+
+from netshift.arrays import Floats
+from netshift.detection.charts.base import Block, BlockName, Chart
+
+
+class SpikeChart(Chart):
+    """The score is the contrast's own. Contrasts and watches come as normal scores, with a standard error of 1."""
+
+    name = "spike"
+    block: ClassVar[BlockName] = "contrasts"
+    share = 0.25
+
+    def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
+        return state, block.values
+
+
+class WatchSpike(SpikeChart):
+    """The same for each watch. Where `spike` is on, it takes half of the watches' share."""
+
+    name = "watch spikes"
+    block = "watches"
+    share = 0.175
