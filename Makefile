@@ -47,6 +47,7 @@ schemas: .venv/runtime.done ## Write schemas/ afresh from the models
 pins: .venv/dev.done ## Bring requirements/ in line with pyproject.toml (ARGS=--upgrade for newer versions)
 	$(COMPILE) $(ARGS) --extra dev --output-file requirements/dev.txt
 	$(COMPILE) --constraint requirements/dev.txt --output-file requirements/runtime.txt
+	$(COMPILE) --constraint requirements/dev.txt --extra all --output-file requirements/all.txt
 
 $(BIN)/pip:
 	$(if $(PYTHON),,$(error netshift needs Python 3.11 or newer: install it, or name it with PYTHON=PATH))

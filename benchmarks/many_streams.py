@@ -4,8 +4,6 @@ import json
 import time
 from datetime import UTC, datetime
 
-from msgspec.structs import replace
-
 from benchmarks.deployment import deployment, kafka, records, send
 from benchmarks.measure import memory_mb
 from netshift import Config, Profile
@@ -29,7 +27,7 @@ def store_copies(rig: Rig) -> None:
             stream, decode_snapshot(payload, config.limits), payload, config, datetime.now(UTC)
         ).stream
     for name in (f"s{number}" for number in range(STREAMS)):
-        copy = Stream(stream.state._replace(core=replace(stream.state.core, stream=name)))
+        copy = Stream(stream.state._replace(stream=name))
         home = home_partition(name.encode(), rig.partitions)
         for record in write_entry(("stream", name), Head(), dump_stream(copy), home, 10**6)[1]:
             rig.producer.produce(rig.topic("state"), record.value, record.key, home)

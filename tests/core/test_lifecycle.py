@@ -140,7 +140,7 @@ def test_a_breakdown_restarts_the_model_and_says_so(monkeypatch):
     monkeypatch.undo()
     stream, monitor = Students().stream(3), Monitor()
     monitor.update(stream[0])
-    state_of(monitor).core.track.belief.covariance[:] = 1e308
+    state_of(monitor).volume.filter.gaussian.covariance[:] = 1e308
     result = monitor.update(stream[1]).result
     assert "starts afresh" in result.notes[0]
     assert result.beta == run(stream[1:2])[0][0].beta

@@ -7,7 +7,7 @@ from filterpy.kalman import KalmanFilter
 from scipy.optimize import minimize
 
 from netshift import Monitor
-from netshift.model.dynamics import GaussianState, Dynamics, forecast_beta, predict
+from netshift.model.dynamics import Dynamics, GaussianState, forecast_beta, predict
 from netshift.model.families import FAMILIES
 from netshift.model.irwls import Prior
 from netshift.model.kalman import correct, estimate_with
@@ -61,7 +61,9 @@ def test_ekf_agrees_with_the_dense_equations(family, directed, transition):
         limit = 2.44 * 0.06 * np.sqrt(0.1 / 1.9 * (1 - 0.9 ** (2 * day)))
         assert betas([result])[0] == pytest.approx(beta, abs=1e-8)
         assert betas([result], "std_error")[0] == pytest.approx(np.sqrt(np.diag(covariance)), abs=1e-8)
-        assert state_of(monitor).core.filter.gaussian.covariance[:3, :3] == pytest.approx(covariance, abs=1e-8)
+        assert state_of(monitor).volume.filter.gaussian.covariance[:3, :3] == pytest.approx(
+            covariance, abs=1e-8
+        )
         assert (result.residual, result.ewma) == pytest.approx((residual, ewma), abs=1e-8)
         assert (result.lcl, result.ucl) == pytest.approx((-limit, limit), abs=1e-12)
         assert result.alarm == (abs(ewma) >= limit)

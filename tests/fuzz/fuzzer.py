@@ -10,11 +10,9 @@ from functools import cache
 from itertools import count
 from random import Random
 
-from xxhash import xxh3_64_intdigest
-
 from netshift import Monitor, SnapshotError, StateError
-from netshift.monitor import codec
 from netshift.monitor.intake import dump_stream, load_stream
+from netshift.storage.sections import FORMAT_VERSION, HEADER, framed
 from tests.core.streams import KNOWN, TERMS, Students
 from tests.messages.strategies import damage, write
 
@@ -85,10 +83,8 @@ def try_case(seed):
         if age and seed % 8 == 1:
             # With the checksum made right again, so that the damage reaches the decoder behind it.
             sections = dump_stream(monitor._streams["s"])
-            body = mutate(sections[name := rng.choice(sorted(sections))][codec._HEADER.size :], rng)
-            sections[name] = (
-                codec._HEADER.pack(codec._MAGIC, codec.FORMAT_VERSION, xxh3_64_intdigest(body)) + body
-            )
+            body = mutate(sections[name := rng.choice(sorted(sections))][HEADER.size :], rng)
+            sections[name] = framed(body, FORMAT_VERSION)
             load_stream(sections)
             return "state read"
         feed(monitor, write(damage(first, rng), rng) if seed % 2 else mutate(write(first, rng), rng))

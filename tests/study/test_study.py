@@ -39,7 +39,9 @@ def test_a_batch_computes_what_the_monitor_does():
         assert seen.residuals.mean[1, 0] == pytest.approx(result.residual, abs=1e-9)
         assert np.abs(charts.recent[1, -1, 1:]).max() == pytest.approx(result.charts[2].statistic, abs=1e-9)
         # The service takes the scores' correlation at the forecast, and the study at the estimate.
-        assert charts.limits[[1, 3]] == pytest.approx([chart.limit for chart in result.charts[1:]], abs=0.02)
+        assert [charts.limits["coefficients"], charts.limits["spike"]] == pytest.approx(
+            [chart.limit for chart in result.charts[1:]], abs=0.02
+        )
 
 
 def test_the_default_charts_beat_the_papers_which_beats_the_baseline():

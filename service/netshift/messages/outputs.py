@@ -161,6 +161,8 @@ class Alarm(Output):
     """The episode: the same on all its alarms, and on a re-run."""
     stream: str
     time: AwareDatetime
+    timezone: str = "UTC"
+    """The stream's clock, on which the summary tells times."""
     status: Literal["firing", "resolved"]
     revision: int = 0
     """0 when the episode opens, then counting up."""
