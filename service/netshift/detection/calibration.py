@@ -50,10 +50,12 @@ def simulate_peaks(
     # Cholesky's factor is unique, so the draws do not depend on the signs that eigh happens to choose.
     root = np.linalg.cholesky(kept + 1e-9 * np.eye(bank.size)).T
 
-    rng, states, ones = np.random.default_rng(seed), bank.initial(), np.ones((runs, bank.size))
-    peaks = np.empty((periods, runs, len(bank.shares)))
+    rng, states, ones = np.random.default_rng(seed), bank.initial(), np.ones((runs, bank.size), order="F")
+    peaks, inflation = np.empty((periods, runs, len(bank.shares))), np.ones(bank.size)
     for period in range(periods):
-        reading = bank.update(states, rng.standard_normal((runs, bank.size)) @ root, ones, ones[0])
+        reading = bank.update(
+            states, np.asfortranarray(rng.standard_normal((runs, bank.size)) @ root), ones, inflation
+        )
         states, peaks[period] = reading.states, bank.peaks(reading)
     return peaks
 
@@ -65,7 +67,9 @@ def limits_from_peaks(bank: ChartBank, peaks: Floats, arl: float) -> Calibration
     """
     per_member = np.array([share / (2 * bank.width(name)) for name, share in bank.shares.items()])
     # A run has signalled by period t for every tail probability above this.
-    reached = np.minimum.accumulate((ndtr(-peaks) / per_member).min(-1), axis=0)
+    reached = np.minimum.accumulate(
+        np.minimum.reduce([ndtr(-peaks[..., at]) / part for at, part in enumerate(per_member)]), axis=0
+    )
 
     target = min(arl, LONGEST_SIMULATED)
     tail, alarms = _tail_for(reached, target)

@@ -45,7 +45,9 @@ class _Ewma:
     states: dict[str, Floats]
 
     def keep(self, runs: Ints | Flags) -> None:
-        self.states = {name: state[runs] if state.ndim > 2 else state for name, state in self.states.items()}
+        self.states = {
+            name: state[:, runs] if state.ndim > 2 else state for name, state in self.states.items()
+        }
 
     def _peaks(self, values: Floats, std_error: Floats) -> Floats:
         reading = self.bank.update(self.states, values, std_error, np.ones(self.bank.size))

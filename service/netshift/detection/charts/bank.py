@@ -82,7 +82,8 @@ class ChartBank:
 
     def peaks(self, reading: Reading) -> Floats:
         """The largest size of a score, for each chart that may signal: (..., charts)."""
-        return np.stack([np.abs(reading.scores[name]).max(-1) for name in self.shares], axis=-1)
+        # With members first in memory: a maximum along a short last axis is several times slower.
+        return np.array([np.abs(reading.scores[name].T, order="C").max(0) for name in self.shares]).T
 
     def after(self, before: States, states: States, outlier: bool, level_shift: Flags) -> dict[str, Floats]:
         """The states to go on with after an intervention. `level_shift` is (N,)."""

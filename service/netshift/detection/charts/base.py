@@ -29,7 +29,7 @@ class Intervention(NamedTuple):
 class Chart(ABC):
     """Turns a block into a score for each member, and signals when the largest size reaches its limit.
 
-    Its state is one array, (..., rows, M), which starts at zero. That is all that storage, resizing and
+    Its state is one array, (rows, ..., M), which starts at zero. That is all that storage, resizing and
     calibration need to know. Under control a score should be about N(0, 1), or lie nearer to zero.
     """
 

@@ -26,15 +26,15 @@ class EwmaChart(Chart):
         return self.detection.smoothing
 
     @cached_property
-    def _weights(self) -> tuple[Floats, Floats]:
+    def _weights(self) -> tuple[Floats, ...]:
         new, kept = self.smoothing, 1 - self.smoothing
-        return np.array([[new], [new * new]]), np.array([[kept], [kept * kept]])
+        return tuple(map(np.array, (new, kept, kept * kept, TINY)))
 
     def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
-        new, kept = self._weights
-        latest = np.array((block.values, np.square(block.std_error))).swapaxes(0, -2)
-        state = kept * state + new * latest
-        return state, state[..., 0, :] / (np.sqrt(state[..., 1, :]) * block.inflation + TINY)
+        new, kept, kept_squared, tiny = self._weights
+        smoothed = kept * state[0] + new * block.values
+        variance = kept_squared * state[1] + np.square(new * block.std_error)
+        return np.array((smoothed, variance)), smoothed / (np.sqrt(variance) * block.inflation + tiny)
 
 
 class ResidualChart(EwmaChart):
