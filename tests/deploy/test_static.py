@@ -11,8 +11,10 @@ import pytest
 import yaml
 
 from netshift.files.config.config_file import load_config
-from netshift.kafka.worker.reporter import Reporter
+from netshift.observe.board import Board
+from netshift.observe.health import Health
 from netshift.observe.http import serving
+from netshift.observe.metrics import Metrics
 from tests.deploy.tools import ROOT, run, succeed, tool
 
 KUBERNETES = ROOT / "deploy/kubernetes"
@@ -60,8 +62,7 @@ def test_the_variables_of_the_image_and_of_compose_reach_the_configuration(monke
 
 def test_the_health_check_of_the_image_follows_the_worker():
     _, *arguments = json.loads(re.search(r"^ +CMD (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1])
-    reporter = Reporter("input", 0)
-    with serving("127.0.0.1:0", reporter.metrics, reporter.health, reporter.board) as url:
+    with serving("127.0.0.1:0", Metrics(0, []), Health(), Board()) as url:
         environment = os.environ | {"NETSHIFT_HTTP": url.removeprefix("http://")}
         succeed(sys.executable, *arguments, env=environment)
     assert run(sys.executable, *arguments, env=environment).returncode == 1

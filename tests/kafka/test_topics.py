@@ -71,7 +71,7 @@ def test_more_replicas_than_brokers_is_explained(clients_with):
 
 def test_looking_a_topic_up_does_not_create_it(clients):
     admin = clients.connect()
-    assert [partition_count(clients, admin, "alarms") for _ in range(2)] == [None, None]
+    assert [partition_count(clients, admin, clients.config.topic("alarms")) for _ in range(2)] == [None, None]
 
 
 def test_the_embedded_broker_comes_with_its_topics():

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from confluent_kafka import OFFSET_INVALID, TopicPartition
 
+from netshift.kafka import service
 from netshift.kafka.client.clients import Clients
-from netshift.kafka.stages import monitor as processor
-from netshift.kafka.worker import reporter, restore, watchdog
+from netshift.kafka.stages import monitor_turn as processor
+from netshift.kafka.worker import restore, watchdog
 from netshift.kafka.worker.assignment import Assignment
 from netshift.observe import health
 
@@ -118,7 +119,7 @@ def blocks_once(method):
 
 
 def impatient_watchdog():
-    reporter.Health = lambda longest_wait: health.Health()
+    service.Health = lambda longest_wait: health.Health()
     health.STUCK_SECONDS, watchdog.GRACE_TICKS = 3, 2
 
 

@@ -63,23 +63,23 @@ def test_records_that_are_not_ours_hold_no_stream(log):
     assert not isinstance(stored.progress(), Progress)
 
 
-def test_format_1_is_stored_as_released():
+def test_the_stored_records_are_those_of_format_2():
     _, records = write_entry(("stream", "mail"), Head(offset=7, accepted_at=1.5), {"core": b"abc"}, 0, 1000)
     assert [record[1:3] for record in [*records, Progress(9, [4], 6, "id").record(0)]] == [
         (b'["stream","mail","core",0]', b"abc"),
         (
             b'["stream","mail"]',
             b'{"sections":{"core":{"size":3,"chunks":1,"checksum":"78af5f94892f3950"}},'
-            b'"offset":7,"accepted_at":1.5,"part_offsets":{},"format":1}',
+            b'"offset":7,"accepted_at":1.5,"part_offsets":{},"alarmed_at":null,"deliveries":[0,0],"format":2}',
         ),
-        (b'["progress"]', b'{"next":9,"open":[4],"partitions":6,"topic_id":"id","format":1}'),
+        (b'["progress"]', b'{"next":9,"open":[4],"partitions":6,"topic_id":"id","format":2}'),
     ]
 
 
 def test_newer_progress_refuses_the_partition_and_damaged_progress_does_not():
     assert isinstance(StoredPartition(0, {PROGRESS_KEY: b"{"}).progress(), StateError)
-    with pytest.raises(NewerFormatError, match=r"partition 3 .* format 2"):
-        StoredPartition(3, {PROGRESS_KEY: b'{"format": 2}'}).progress()
+    with pytest.raises(NewerFormatError, match=r"partition 3 .* format 3"):
+        StoredPartition(3, {PROGRESS_KEY: b'{"format": 3}'}).progress()
 
 
 def test_an_edit_whose_head_has_not_arrived_changes_nothing():
@@ -93,7 +93,7 @@ def test_an_edit_whose_head_has_not_arrived_changes_nothing():
     [
         (b"[" * 100_000, "damaged"),
         (b'{"stream": "mail", "edges": []}', "format"),
-        (b'{"format": 2}', "upgrade"),
+        (b'{"format": 3}', "upgrade"),
         (export_line("a", None, {}), "no stream"),
         (export_line("a", None, {"core": b"abc"}).replace(b"YWJj", b"YWJk"), "checksum"),
         (export_line("a", None, {"core": b"abc"}), "Nothing was imported"),
@@ -117,7 +117,7 @@ def test_a_dead_letter_of_any_size_reads_back_whole(key, size, reason):
     messages = [Message(key=each.key, value=each.value, headers=list(each.headers)) for each in records]
     *pieces, whole = map(Assembler().add, messages)
     assert (pieces, whole.key, whole.value or b"") == ([None] * len(pieces), key, value or b"")
-    assert whole[2:] == ("code", reason, "topic/0/1")
+    assert whole[2:] == ("code", reason, "topic/0/1", None)
     assert list(filter(None, map(Assembler().add, messages[1:]))) == []
 
 

@@ -18,9 +18,10 @@ from netshift.kafka.client.dead_letters import CODES
 from netshift.observe.board import Board
 from netshift.observe.health import Health
 from netshift.observe.http import ListenError, parse_address, serving
-from netshift.observe.metric_defs import Latest
 from netshift.observe.metrics import Metrics
-from netshift.observe.stream_series import label_value, render_streams
+from netshift.observe.metrics.monitor import MonitorMetrics
+from netshift.observe.metrics.stream_series import label_value, render_streams
+from netshift.observe.metrics.streams import ESSENTIAL_GAUGES, Latest
 from netshift.study.snapshots import simulated_snapshots
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -31,15 +32,18 @@ AWKWARD = ['quote"', "back\\slash", "new\nline", "\x1b[31m", "\\u001b[31m", "<b>
 def latest():
     monitor = Monitor()
     *_, last = (monitor.update(each) for each in simulated_snapshots(periods=40))
-    return Latest(last.result, 1.7e9)
+    return Latest(last.result, 1.7e9, 1.6e9, 86_400)
 
 
 @pytest.fixture
 def metrics(latest):
     made = Metrics(10_000, CODES)
     made.latest |= dict.fromkeys(AWKWARD, latest)
-    made.lag.labels("0").set(3)
-    made.partitions.labels("running").set(1)
+    MonitorMetrics(made.declare)
+    for loop in map(made.loop, (None, "events.trips", "sums")):
+        loop.lag("0").set(3)
+        loop.partitions("running").set(1)
+        loop.commit(), loop.restore(), loop.brake()
     return made
 
 
@@ -60,8 +64,8 @@ def test_the_manual_lists_exactly_the_metrics_and_codes_that_are_served(metrics)
 
 
 def test_two_workers_in_one_process_share_nothing(metrics):
-    metrics.rejoins.inc()
-    assert b"netshift_rejoins_total 0.0" in Metrics(0, CODES).render()
+    metrics.dead_letters.labels("late").inc()
+    assert b'netshift_dead_letters_total{code="late"} 0.0' in Metrics(0, CODES).render()
 
 
 @given(st.sets(st.lists(st.sampled_from(["\\", "u001b", "u005c", "\x1b", "\n", "n", '"'])).map("".join)))
@@ -77,7 +81,7 @@ def test_series_stay_within_the_limit_and_alarms_go_last(latest, limit):
     everything = len(series(render_streams(streams, 10**6)[0]))
     text, omitted = render_streams(streams, limit)
     assert everything - omitted == len(series(text)) <= limit
-    assert text.count("netshift_stream_alarm{") == min(10, limit // 4)
+    assert text.count("netshift_stream_alarm{") == min(10, limit // len(ESSENTIAL_GAUGES))
 
 
 def test_the_routes(metrics):

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from netshift.config.worker import WorkerConfig
 from netshift.kafka.store.state_format import Progress
-from netshift.kafka.worker.brake import Brake
 from netshift.kafka.worker.lanes import Lanes
 from netshift.kafka.worker.ledger import Ledger, find_start
+from netshift.kafka.worker.pace import Brake
 from tests.worker.processes import wait_until
 
 
@@ -27,7 +27,7 @@ def test_each_offset_is_handled_once_whatever_the_order_and_the_crashes(offsets,
             if ledger.admit(offset, 1)
         ]
         finished = read if last_owner else rng.sample(read, rng.randint(0, len(read)))
-        progress = Progress(ledger.next, ledger.open_after(set(finished)), 1, "id")
+        progress = Progress(*ledger.after(set(finished)), 1, "id")
         ledger.close(finished)
         handled += finished
         assert ledger.held_bytes == len(ledger) == len(read) - len(finished)
@@ -72,9 +72,9 @@ def test_lanes_keep_their_order_and_slow_ones_take_only_the_side_threads():
         return len(done) == number
 
     with closing(Lanes(turn, side_threads=2)) as lanes:
-        lanes.submit([(name, item) for item in range(3) for name in ("slow-1", "slow-2", "quick")])
+        lanes.submit(dict.fromkeys(("slow-1", "slow-2", "quick"), range(3)))
         wait_until(lambda: collected(3), "the quick lane")
-        lanes.submit([("slow-3", 0), ("held-up", 0), ("dropped", 0)])
+        lanes.submit({"slow-3": [0], "held-up": [0], "dropped": [0]})
         wait_until(lambda: "slow-3" in started, "the last thread to be taken")
         assert lanes.collect(0.3) == []
         lanes.drop(lambda name: name == "dropped")
@@ -87,17 +87,17 @@ def test_lanes_keep_their_order_and_slow_ones_take_only_the_side_threads():
 
 def test_a_failure_in_a_lane_is_not_swallowed():
     with closing(Lanes(lambda name, queue: 1 / 0, side_threads=1)) as lanes, pytest.raises(ZeroDivisionError):
-        lanes.submit([("lane", 0)])
+        lanes.submit({"lane": [0]})
         wait_until(lambda: lanes.collect(0.05), "the failure")
 
 
 def test_the_brake_needs_refusals_in_a_row_and_then_rations_reading():
     now = [0.0]
     brake = Brake(WorkerConfig(brake_after=3, brake_rate=10), lambda: now[0])
-    for outcome in ("refused", "refused", "accepted", "refused", "part", "refused"):
-        brake.count(outcome)
+    for accepted, refused in ((0, 2), (1, 0), (0, 1), (0, 0), (0, 1)):
+        brake.count(accepted, refused)
     assert brake.allowance(500) == 500
-    brake.count("refused")
+    brake.count(0, 1)
     assert [brake.allowance(500), brake.allowance(500)] == [10, 0]
     now[0] += 1
     assert brake.allowance(500) == 10

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from confluent_kafka.admin import NewPartitions
@@ -10,8 +11,9 @@ from netshift.files.config.config_file import load_config
 from netshift.kafka.client.clients import Clients
 from netshift.kafka.client.cluster import Cluster, LayoutError
 from netshift.kafka.client.routing import home_partition
-from netshift.kafka.stages.monitor import Rules
 from netshift.kafka.store.state_format import key_of
+from netshift.kafka.store.state_log import Store
+from netshift.kafka.worker.partition import Layout, Source
 from netshift.kafka.worker.restore import Restore
 from tests.worker.processes import wait_until
 from tests.worker.rig import PROFILE, Rig, by_stream, days, snapshot
@@ -189,5 +191,6 @@ def test_a_worker_that_owns_only_new_partitions_still_sees_the_change(rig, worke
         grow(rig, kind, 4)
     config = load_config(rig.config)
     cluster = Cluster(Clients(config.kafka))
-    restore = Restore(cluster, Rules(config, 4, cluster.record_limits()), cluster.input_id(), [3])
+    layout = Layout(Source(None, rig.topic("snapshots")), 4, None, Store(None, 4), cluster.record_limits())
+    restore = Restore(SimpleNamespace(cluster=cluster, config=config), None, layout, [3])
     assert isinstance(restore.finished.get(timeout=90), LayoutError)

@@ -22,7 +22,7 @@ from netshift.kafka.client.clients import Clients
 from netshift.kafka.client.embedded import embedded_broker
 from netshift.kafka.client.publisher import Publisher
 from netshift.kafka.client.reader import TopicReader
-from netshift.kafka.worker.service import run_service
+from netshift.kafka.service import run_service
 from netshift.messages.outputs import Alarm, Result
 from netshift.observe.http import ListenError
 from netshift.observe.logs import configure_logs

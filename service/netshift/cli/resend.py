@@ -69,6 +69,7 @@ def resend(
             (letter, refused_at)
             for letter, refused_at in dead_letters(reader.to_end())
             if refused_at >= start
+            and letter.stage is None  # a raw event is no snapshot
             and (not codes or letter.code in codes)
             and (not origins or letter.origin in origins)
         )

@@ -2,15 +2,18 @@
 
 import signal
 import threading
+from collections.abc import Sequence
 from types import FrameType
 from typing import Annotated
 
 import typer
 
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
+from netshift.config.root import Config
 from netshift.files.config.config_file import load_config
+from netshift.kafka.service import SERVE, run_service
+from netshift.kafka.worker.context import Part
 from netshift.kafka.worker.heap import tune_heap
-from netshift.kafka.worker.service import run_service
 from netshift.observe.logs import Level, configure_logs
 
 
@@ -26,7 +29,11 @@ def serve(
 ) -> None:
     """Run a worker: snapshots in; results, alarms and metrics out. Start more to share the streams."""
     flags = {"kafka.bootstrap_servers": bootstrap_servers, "kafka.prefix": prefix, "http": http}
-    settings = load_config(config, flags)
+    run_until_signal(load_config(config, flags), log_level, SERVE)
+
+
+def run_until_signal(settings: Config, log_level: Level, parts: Sequence[Part]) -> None:
+    """Run these parts as the process's service, until SIGTERM or Ctrl-C."""
     configure_logs(log_level)
     tune_heap()
     stop = threading.Event()
@@ -38,4 +45,4 @@ def serve(
 
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
-    run_service(settings, stop)
+    run_service(settings, stop, parts=parts)

@@ -7,8 +7,12 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from netshift.config.base import Table
 
-TopicKind = Literal["snapshots", "results", "alarms", "dead-letters", "state"]
+TopicKind = Literal[
+    "snapshots", "results", "alarms", "dead-letters", "state", "sums", "events-state", "watermarks"
+]
 TOPIC_KINDS: tuple[TopicKind, ...] = ("snapshots", "results", "alarms", "dead-letters", "state")
+# Only where raw events are collected.
+EVENT_TOPIC_KINDS: tuple[TopicKind, ...] = ("sums", "events-state", "watermarks")
 
 TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=249)]
 Value = TypeVar("Value")
@@ -43,6 +47,12 @@ class TopicNames(Table):
     """Refused input. Default: PREFIX.dead-letters."""
     state: TopicName | None = None
     """The streams' state, compacted. Default: PREFIX.state."""
+    sums: TopicName | None = None
+    """Partial sums of raw events. Default: PREFIX.sums."""
+    events_state: TopicName | None = None
+    """The collectors' progress and open periods, compacted. Default: PREFIX.events-state."""
+    watermarks: TopicName | None = None
+    """How far the collectors have come, compacted. Default: PREFIX.watermarks."""
 
 
 class KafkaConfig(Table):
@@ -60,7 +70,7 @@ class KafkaConfig(Table):
     partitions: int = Field(default=6, ge=1, le=100_000)
     """Partitions of a topic that netshift creates, which is the most workers that can share the load."""
     replication_factor: int | None = Field(default=None, ge=1, le=100)
-    """Replicas of a topic that netshift creates. Default: the broker's."""
+    """Replicas of a topic that netshift creates. Default: 3 on three or more brokers, else the broker's."""
     retention_days: int = Field(default=400, ge=1, le=100_000)
     """How long a topic that netshift creates keeps its records. State is kept for ever."""
     timeout_seconds: float = Field(default=10, gt=0, le=600)

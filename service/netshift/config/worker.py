@@ -20,3 +20,5 @@ class WorkerConfig(Table):
     """Records read each second while the brake is on."""
     restore_stall_seconds: PositiveFloat = 60
     """How long a restore may make no progress before it is reported as stalled."""
+    stall_seconds: PositiveFloat = 60
+    """How long a partition may have lag and make no progress before the worker is not ready."""

@@ -8,13 +8,20 @@ STUCK_SECONDS = 60
 
 
 class Health:
-    """Written by the worker's threads, read by the HTTP server's."""
+    """Written by the worker's threads, read by the HTTP server's. It is well only if all its parts are."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic, longest_wait: float = 0) -> None:
         """`longest_wait` is for how long the loop may rightly wait on the broker."""
-        self._clock, self._patience = clock, STUCK_SECONDS + longest_wait
+        self._clock, self._longest_wait = clock, longest_wait
         self._last_beat = clock()
         self._obstacles = {"group": "starting"}
+        self._parts: list[tuple[str, Health]] = []
+
+    def part(self, name: str | None) -> "Health":
+        """The health of a loop with a beat of its own. Its reasons begin with `name`."""
+        part = Health(self._clock, self._longest_wait)
+        self._parts.append(("" if name is None else f"{name}: ", part))
+        return part
 
     def beat(self) -> None:
         self._last_beat = self._clock()
@@ -29,8 +36,13 @@ class Health:
         return was_ready != (obstacle is None)
 
     def why_not_alive(self) -> list[str]:
-        silent = self._clock() - self._last_beat
-        return [f"the worker's loop has not run for {silent:.0f} s"] if silent > self._patience else []
+        return self._silence() + [name + why for name, part in self._parts for why in part.why_not_alive()]
 
     def why_not_ready(self) -> list[str]:
-        return [*self.why_not_alive(), *self._obstacles.copy().values()]
+        of_parts = [name + why for name, part in self._parts for why in part.why_not_ready()]
+        return [*self._silence(), *self._obstacles.copy().values(), *of_parts]
+
+    def _silence(self) -> list[str]:
+        silent = self._clock() - self._last_beat
+        is_stuck = silent > STUCK_SECONDS + self._longest_wait
+        return [f"the worker's loop has not run for {silent:.0f} s"] if is_stuck else []

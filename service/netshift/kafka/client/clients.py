@@ -19,9 +19,21 @@ Client = TypeVar("Client")
 Answer = TypeVar("Answer")
 Settings = Mapping[str, Any]
 
+# After a crash, the next owner of a partition waits this long for the broker to abort the transaction.
+TRANSACTION_SECONDS = 10
+
 _NONE: Settings = {}
 _SECRET_NAME = re.compile(r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config")
 _SIGN_IN_ERRORS = (KafkaError._AUTHENTICATION, KafkaError.SASL_AUTHENTICATION_FAILED)
+_OUTAGE_ERRORS = (
+    KafkaError._TRANSPORT,
+    KafkaError._ALL_BROKERS_DOWN,
+    KafkaError._RESOLVE,
+    KafkaError._TIMED_OUT,
+    KafkaError._TIMED_OUT_QUEUE,
+    KafkaError._WAIT_COORD,
+    KafkaError.NETWORK_EXCEPTION,
+)
 
 # librdkafka's own lines. They stay unseen unless the program sets up logging, as `serve` does.
 _log = logging.getLogger("netshift.librdkafka")
@@ -70,7 +82,10 @@ class Clients:
             "compression.type": "lz4",
         }
         if transactional_id is not None:
-            settings |= {"transactional.id": transactional_id, "transaction.timeout.ms": 10_000}
+            settings |= {
+                "transactional.id": transactional_id,
+                "transaction.timeout.ms": TRANSACTION_SECONDS * 1000,
+            }
         return self._make(Producer, {**settings, **extra})
 
     def group_consumer(self, extra: Settings = _NONE) -> Consumer:
@@ -104,6 +119,15 @@ class Clients:
         """The largest record that a producer made here takes."""
         return int(self._given.get("message.max.bytes", 1_000_000))
 
+    @property
+    def transaction_seconds(self) -> float:
+        return float(self._given.get("transaction.timeout.ms", TRANSACTION_SECONDS * 1000)) / 1000
+
+    @property
+    def outage(self) -> str:
+        """The one wording of an outage, whichever request met it."""
+        return f"Kafka at {self.config.bootstrap_servers} does not answer"
+
     def redact(self, text: str) -> str:
         for secret in self._secrets:
             text = text.replace(secret, "[secret]")
@@ -112,6 +136,8 @@ class Clients:
     def failure(self, doing: str, error: KafkaError) -> BrokerError:
         """Kafka's error as a message for a person. `doing` follows "cannot"."""
         message = f"cannot {doing}: {self.redact(error.str())}"
+        if error.code() in _OUTAGE_ERRORS:
+            return BrokerError(f"{self.outage} ({message})")
         if "AUTHORIZATION_FAILED" in error.name():
             return AccessError(
                 f"{message} (this user lacks an ACL; the operations manual lists those that netshift needs)"

@@ -17,13 +17,14 @@ _PIECE_HEADER_BYTES = 64
 
 
 class DeadLetter(NamedTuple):
-    """A refused record. `origin` is TOPIC/PARTITION/OFFSET."""
+    """A refused record. `origin` is TOPIC/PARTITION/OFFSET, and `stage` is None for a snapshot."""
 
     key: bytes | None
     value: bytes | None
     code: str
     reason: str
     origin: str
+    stage: str | None = None
 
     def records(self, max_bytes: int) -> Iterator[Outgoing]:
         """One record where that fits, else pieces that follow each other on one partition."""
@@ -33,6 +34,8 @@ class DeadLetter(NamedTuple):
             ("code", self.code.encode()),
             ("origin", self.origin.encode()),
         ]
+        if self.stage is not None:
+            headers.append(("stage", self.stage.encode()))
         whole = Outgoing("dead-letters", self.key, self.value, headers=tuple(headers))
         if whole.size <= max_bytes:
             yield whole
@@ -75,7 +78,7 @@ class Assembler:
             value = b"".join(pieces)
             if (length := headers.get("key-bytes", "")).isdecimal():
                 key, value = value[: int(length)], value[int(length) :]
-        return DeadLetter(key, value, code, reason, origin)
+        return DeadLetter(key, value, code, reason, origin, headers.get("stage"))
 
 
 def _as_text(value: str | bytes | None) -> str:

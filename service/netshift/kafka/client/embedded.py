@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from confluent_kafka import Producer
 from confluent_kafka.admin import ClusterMetadata
 
-from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
+from netshift.config.kafka import EVENT_TOPIC_KINDS, TOPIC_KINDS, KafkaConfig
 
 
 @contextmanager
@@ -23,7 +23,7 @@ def embedded_broker() -> Iterator[KafkaConfig]:
             bootstrap_servers=f"{broker.host}:{broker.port}",
             client={"group.protocol": "consumer"},  # the classic protocol takes 3 s to assign here
         )
-        for kind in TOPIC_KINDS:
+        for kind in (*TOPIC_KINDS, *EVENT_TOPIC_KINDS):
             host.list_topics(config.topic(kind), timeout=30)  # asking for a topic creates it
         yield config
     finally:

@@ -1,5 +1,6 @@
 """Kafka records as plain values, so that threads with no client can read and write them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from netshift.config.kafka import TopicKind
@@ -7,27 +8,31 @@ from netshift.config.kafka import TopicKind
 # What Kafka's framing adds to a record that travels alone, with room to spare.
 _FRAMING_BYTES = 256
 
+Headers = Sequence[tuple[str, str | bytes | None]]
+
 
 class Incoming(NamedTuple):
-    """A record of the input topic. `timestamp` is in seconds."""
+    """A record of the input topic. `timestamp` is in seconds. The headers of a user's topic are not read."""
 
     offset: int
     key: bytes | None
     value: bytes | None
     timestamp: float
+    headers: Headers = ()
 
 
 class Outgoing(NamedTuple):
-    """A record to produce. Partition -1 leaves the choice to the key."""
+    """A record to produce. Partition -1 leaves the choice to the key, and timestamp 0 to the clock."""
 
     kind: TopicKind
     key: bytes | None
     value: bytes | None
     partition: int = -1
-    headers: tuple[tuple[str, bytes], ...] = ()
+    headers: Headers = ()
+    timestamp: float = 0
 
     @property
     def size(self) -> int:
         """An upper bound on the bytes that count against the topic's `max.message.bytes`."""
-        headers = sum(len(name) + len(value) + 8 for name, value in self.headers)
+        headers = sum(len(name.encode()) + len(value or b"") + 8 for name, value in self.headers)
         return _FRAMING_BYTES + len(self.key or b"") + len(self.value or b"") + headers

@@ -4,16 +4,27 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, OffsetSpec, ResourceType
+from confluent_kafka import KafkaError, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
-from netshift.config.kafka import TOPIC_KINDS, KafkaConfig, TopicKind
+from netshift.config.kafka import EVENT_TOPIC_KINDS, TOPIC_KINDS, KafkaConfig, TopicKind
 from netshift.errors import ConfigError
 from netshift.kafka.client.clients import BrokerError, Clients
 from netshift.kafka.client.embedded import is_embedded
+from netshift.kafka.client.topic_settings import (
+    SAFE_REPLICAS,
+    STATE_OF,
+    check_settings,
+    policy_of,
+    settings_of,
+)
 
-_DAY_MS = 86_400_000
-_COPARTITIONED: tuple[TopicKind, ...] = ("snapshots", "state")
+# What to do when an input and its state no longer have the partitions that the state was stored for.
+REMEDY: dict[TopicKind, str] = {
+    "state": "stop the workers and run `netshift streams repartition`",
+    "events-state": "the collectors' own topics cannot grow, so name new ones in [kafka.topics]",
+}
+_SETTINGS_REFUSED = (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG, KafkaError.INVALID_REQUEST)
 
 
 class Topics(NamedTuple):
@@ -35,19 +46,20 @@ def ensure_topics(clients: Clients, kinds: Sequence[TopicKind] = TOPIC_KINDS) ->
         cluster = admin.list_topics(timeout=config.timeout_seconds)
     existing = {
         kind: len(topic.partitions)
-        for kind in TOPIC_KINDS
+        for kind in (*TOPIC_KINDS, *EVENT_TOPIC_KINDS)
         if (topic := cluster.topics.get(config.topic(kind)))
     }
-    # Whichever of the input and the state exists first decides the other's partitions.
-    wanted = next((existing[kind] for kind in _COPARTITIONED if kind in existing), config.partitions)
-    missing = [kind for kind in kinds if kind not in existing]
-    created = _create(clients, admin, missing, wanted) if missing else []
-    partitions = {kind: existing.get(kind) or _await_topic(clients, admin, kind) for kind in kinds}
+    missing = {kind: _partitions_for(config, kind, existing) for kind in kinds if kind not in existing}
+    replicas = config.replication_factor or (SAFE_REPLICAS if len(cluster.brokers) >= SAFE_REPLICAS else -1)
+    _, created, warnings = _create(clients, admin, missing, replicas) if missing else Topics({}, [], [])
+    partitions = {
+        kind: existing.get(kind) or _await_topic(clients, admin, config.topic(kind)) for kind in kinds
+    }
     _check_partitions(config, partitions)
     if is_embedded(cluster):
         return Topics(partitions, created, [])
     await_leaders(clients, admin, partitions)
-    return Topics(partitions, created, _check_settings(clients, admin, kinds))
+    return Topics(partitions, created, warnings + check_settings(clients, admin, kinds))
 
 
 def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[TopicKind, int]) -> None:
@@ -71,9 +83,8 @@ def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[TopicKi
             time.sleep(0.05)
 
 
-def partition_count(clients: Clients, admin: AdminClient, kind: TopicKind) -> int | None:
+def partition_count(clients: Clients, admin: AdminClient, name: str) -> int | None:
     """How many partitions a topic has now, or None if it does not exist. Creates nothing."""
-    name = clients.config.topic(kind)
     doing = f"look up the topic {name}"
     with clients.explaining(doing):
         topic = admin.list_topics(name, timeout=clients.config.timeout_seconds).topics[name]
@@ -84,90 +95,77 @@ def partition_count(clients: Clients, admin: AdminClient, kind: TopicKind) -> in
     raise clients.failure(doing, topic.error)
 
 
-def _settings(config: KafkaConfig, kind: TopicKind) -> dict[str, str]:
-    if kind == "state":
-        # A restore reads all that is not yet compacted, and only closed segments are.
-        return {
-            "cleanup.policy": "compact",
-            "segment.bytes": str(64 * 2**20),
-            "segment.ms": str(_DAY_MS // 24),
-            "min.cleanable.dirty.ratio": "0.2",
-        }
-    settings = {"cleanup.policy": "delete", "retention.ms": str(config.retention_days * _DAY_MS)}
-    if kind == "dead-letters":  # room for a full-sized input and its reason
-        settings["max.message.bytes"] = str(2**20 + 2**16)
-    return settings
-
-
-def _create(clients: Clients, admin: AdminClient, kinds: list[TopicKind], partitions: int) -> list[str]:
+def _create(clients: Clients, admin: AdminClient, partitions: dict[TopicKind, int], replicas: int) -> Topics:
+    """Some managed services take no settings but a few. There the cleanup policy alone must do."""
     config = clients.config
-    replicas = config.replication_factor or -1
-    requests = [
-        NewTopic(config.topic(kind), partitions, replicas, config=_settings(config, kind)) for kind in kinds
-    ]
-    answers = admin.create_topics(requests, request_timeout=config.timeout_seconds)
-    created, forbidden = [], []
-    for kind in kinds:
-        name = config.topic(kind)
-        try:
-            answers[name].result()
-            created.append(name)
-        except KafkaException as exception:
-            error = exception.args[0]
-            if "AUTHORIZATION_FAILED" in error.name():
-                forbidden.append(f"{name} (cleanup.policy={_settings(config, kind)['cleanup.policy']})")
-            elif error.code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another worker was quicker
-                raise clients.failure(f"create the topic {name}", error) from None
+    errors = _request(
+        clients,
+        admin,
+        partitions,
+        replicas,
+        {kind: settings_of(config, kind, replicas) for kind in partitions},
+    )
+    refused = {kind: error for kind, error in errors.items() if error.code() in _SETTINGS_REFUSED}
+    errors = {kind: error for kind, error in errors.items() if kind not in refused}
+    if refused:
+        errors |= _request(clients, admin, partitions, replicas, {kind: policy_of(kind) for kind in refused})
+    forbidden = []
+    for kind, error in errors.items():
+        if "AUTHORIZATION_FAILED" in error.name():
+            forbidden.append(f"{config.topic(kind)} (cleanup.policy={policy_of(kind)['cleanup.policy']})")
+        elif error.code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another worker was quicker
+            raise clients.failure(f"create the topic {config.topic(kind)}", error)
     if forbidden:
         raise BrokerError(
             f"this user can neither see nor create {', '.join(forbidden)}: grant the ACLs that the "
-            f"operations manual lists, and have what is missing created with {partitions} partitions"
+            "operations manual lists, and have what is missing created with "
+            f"{max(partitions.values())} partitions"
         )
-    return created
+    warnings = [
+        f"{config.topic(kind)} was created with its cleanup.policy alone, since the cluster refused "
+        f"netshift's other settings ({clients.redact(error.str())}): check it against the operations manual"
+        for kind, error in refused.items()
+        if kind not in errors
+    ]
+    return Topics(partitions, [config.topic(kind) for kind in partitions if kind not in errors], warnings)
 
 
-def _await_topic(clients: Clients, admin: AdminClient, kind: TopicKind) -> int:
+def _request(
+    clients: Clients,
+    admin: AdminClient,
+    partitions: dict[TopicKind, int],
+    replicas: int,
+    settings: dict[TopicKind, dict[str, str]],
+) -> dict[TopicKind, KafkaError]:
+    config = clients.config
+    requests = [
+        NewTopic(config.topic(kind), partitions[kind], replicas, config=settings[kind]) for kind in settings
+    ]
+    answers = admin.create_topics(requests, request_timeout=config.timeout_seconds)
+    return {kind: error.args[0] for kind in settings if (error := answers[config.topic(kind)].exception())}
+
+
+def _await_topic(clients: Clients, admin: AdminClient, name: str) -> int:
     deadline = time.monotonic() + clients.config.timeout_seconds
-    while not (count := partition_count(clients, admin, kind)):
+    while not (count := partition_count(clients, admin, name)):
         if time.monotonic() > deadline:
-            raise BrokerError(f"the topic {clients.config.topic(kind)} was created but has not appeared")
+            raise BrokerError(f"the topic {name} was created but has not appeared")
         time.sleep(0.05)
     return count
 
 
+def _partitions_for(config: KafkaConfig, kind: TopicKind, existing: dict[TopicKind, int]) -> int:
+    """Whichever of an input and its state exists first decides the other's. Outputs follow the snapshots."""
+    if kind == "watermarks":
+        return 1
+    pair = next((pair for pair in STATE_OF.items() if kind in pair), ("snapshots", "state"))
+    return next((count for each, count in existing.items() if each in pair), config.partitions)
+
+
 def _check_partitions(config: KafkaConfig, partitions: dict[TopicKind, int]) -> None:
-    if "snapshots" in partitions and partitions.get("state") not in (None, partitions["snapshots"]):
-        raise ConfigError(
-            f"{config.topic('snapshots')} has {partitions['snapshots']} partitions and "
-            f"{config.topic('state')} has {partitions['state']}, which parts streams from their state: "
-            "stop the workers and run `netshift streams repartition`"
-        )
-
-
-def _check_settings(clients: Clients, admin: AdminClient, kinds: Sequence[TopicKind]) -> list[str]:
-    config = clients.config
-    resources = {kind: ConfigResource(ResourceType.TOPIC, config.topic(kind)) for kind in kinds}
-    answers = admin.describe_configs(list(resources.values()), request_timeout=config.timeout_seconds)
-    warnings = []
-    for kind, resource in resources.items():
-        name, policy = config.topic(kind), _settings(config, kind)["cleanup.policy"]
-        try:
-            found = {key: entry.value for key, entry in answers[resource].result().items()}
-        except KafkaException as exception:
-            if kind in _COPARTITIONED:
-                doing = f"check that {name} has cleanup.policy={policy}"
-                warnings.append(str(clients.failure(doing, exception.args[0])))
-            continue
-        if (actual := found.get("cleanup.policy", policy)) != policy:
-            lost = "a quiet stream's state" if kind == "state" else "all but a stream's latest record"
-            problem = f"{name} has cleanup.policy={actual}, so Kafka may delete {lost}: set it to {policy}"
-            if kind in _COPARTITIONED:
-                raise ConfigError(problem)
-            warnings.append(problem)  # someone may want only the latest result
-        kept = int(found.get("retention.ms", -1))
-        if kind == "snapshots" and 0 <= kept < min(14, config.retention_days) * _DAY_MS:
-            warnings.append(
-                f"{name} keeps records for {kept / _DAY_MS:.3g} days, so a longer outage loses snapshots: "
-                "raise its retention.ms"
+    for source, state in STATE_OF.items():
+        if source in partitions and partitions.get(state) not in (None, partitions[source]):
+            raise ConfigError(
+                f"{config.topic(source)} has {partitions[source]} partitions and {config.topic(state)} has "
+                f"{partitions[state]}, which parts streams from their state: {REMEDY[state]}"
             )
-    return warnings

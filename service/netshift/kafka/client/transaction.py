@@ -10,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from netshift.config.kafka import TopicKind
 from netshift.errors import NetshiftError
-from netshift.kafka.client.clients import Clients, serve_callbacks
+from netshift.kafka.client.clients import TRANSACTION_SECONDS, Clients, serve_callbacks
 from netshift.kafka.client.records import Outgoing
 
 _CALL_SECONDS = 2
@@ -74,10 +74,10 @@ class Transactions:
         transactional_id: str,
         limits: dict[TopicKind, int],
         waiting: Callable[[], None],
-        timeout_seconds: int = 10,
+        timeout_seconds: int = TRANSACTION_SECONDS,
     ) -> None:
         self._clients, self._waiting = clients, waiting
-        self._topics = {kind: clients.config.topic(kind) for kind in limits}
+        self.topics = {kind: clients.config.topic(kind) for kind in limits}
         self._undelivered: tuple[str, KafkaError] | None = None
         self._commit_in_doubt = False
         settings = {
@@ -116,10 +116,13 @@ class Transactions:
             raise self._abort(exception.args[0]) from None
 
     def _produce(self, record: Outgoing) -> None:
-        topic, (_, key, value, partition, headers) = self._topics[record.kind], record
+        kind, key, value, partition, headers, timestamp = record
+        milliseconds = max(round(timestamp * 1000), 0)
         while True:
             try:
-                return self._producer.produce(topic, value, key, partition, headers=list(headers))
+                return self._producer.produce(
+                    self.topics[kind], value, key, partition, timestamp=milliseconds, headers=list(headers)
+                )
             except BufferError:
                 serve_callbacks(self._producer.poll, 0.01)
                 self._waiting()

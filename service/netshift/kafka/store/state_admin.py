@@ -18,8 +18,8 @@ from netshift.kafka.client.records import Outgoing
 from netshift.kafka.client.routing import home_partition
 from netshift.kafka.client.transaction import Transactions
 from netshift.kafka.store.state_format import RELOAD_KEY, Head, write_entry
-from netshift.kafka.store.state_log import StoredPartition, read_state
-from netshift.kafka.worker.partition import load_sections
+from netshift.kafka.store.state_log import Store, StoredPartition, read_state
+from netshift.kafka.store.stream_sections import load_sections
 from netshift.messages.fields import write_time
 
 _STALL_SECONDS = 60
@@ -62,9 +62,8 @@ class Found(NamedTuple):
 
 
 def read_partitions(cluster: Cluster, numbers: Iterable[int] | None = None) -> Iterator[StoredPartition]:
-    return read_state(
-        cluster, range(cluster.partitions("state")) if numbers is None else numbers, _STALL_SECONDS
-    )
+    store = Store(None, cluster.partitions("state"))
+    return read_state(cluster, store, range(store.partitions) if numbers is None else numbers, _STALL_SECONDS)
 
 
 def find_streams(cluster: Cluster, names: Collection[str] = ()) -> Iterator[Found]:
@@ -96,7 +95,7 @@ def existing_streams(cluster: Cluster) -> set[str]:
     """The ids that have state, readable or not. Raises LayoutError where an edit would miss its stream."""
     count, names = cluster.partitions("snapshots"), set[str]()
     for partition in read_partitions(cluster):
-        partition.check_layout(count)
+        partition.check_layout(Store(None, count))
         names.update(found.stream for found in _streams_of(partition, ()))
     return names
 

@@ -7,10 +7,10 @@ import msgspec
 from netshift.errors import StateError, quoted
 from netshift.kafka.client.routing import MAX_KEY_BYTES
 from netshift.kafka.store.state_format import FORMAT, Timestamp, checksum, decode
-from netshift.kafka.worker.partition import load_sections
+from netshift.kafka.store.stream_sections import load_sections
 
 
-class Exported(msgspec.Struct, frozen=True):
+class Exported(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     stream: str
     accepted_at: Timestamp | None
     sections: dict[str, bytes]

@@ -4,6 +4,8 @@
 ["stream", ID]                       a stream's head: format, and each section's length and checksum
 ["stream", ID, SECTION, N]           chunk N of a section
 ["edit", ID, TOKEN] and its chunks   a replacement from `streams import` or `reset`, not yet applied
+
+The other stages share one topic, where each key begins with the stage's name and its input partition.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,7 +17,9 @@ import xxhash
 from netshift.errors import StateError
 from netshift.kafka.client.records import Outgoing
 
-FORMAT = 1
+# Format 2 adds to a stream's head. Its progress record stops a worker of format 1 that is given the
+# partition during an upgrade, which would otherwise turn the snapshots of every stream into dead letters.
+FORMAT = 2
 PROGRESS_KEY = b'["progress"]'
 # The key of an input record that tells a partition's owner of an edit. No stream id is invalid UTF-8.
 RELOAD_KEY = b"\xffnetshift-reload"
@@ -32,7 +36,7 @@ class NewerFormatError(StateError):
     """A later release wrote this."""
 
 
-class Progress(msgspec.Struct, frozen=True):
+class Progress(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Every offset below `next` is handled, except those in `open`, which wait behind a slow stream."""
 
     next: Offset
@@ -49,7 +53,7 @@ class Progress(msgspec.Struct, frozen=True):
         return Outgoing("state", PROGRESS_KEY, msgspec.json.encode(self), partition)
 
 
-class Section(msgspec.Struct, frozen=True):
+class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     size: int
     chunks: int
     checksum: str
@@ -63,6 +67,9 @@ class Head(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     accepted_at: Timestamp | None = None
     # The input offsets of waiting parts, by checksum, for their dead letters.
     part_offsets: dict[str, int] = {}
+    alarmed_at: Timestamp | None = None
+    # The seconds of periods that the delivery before the latest covered, and the latest.
+    deliveries: tuple[Timestamp, Timestamp] = (0, 0)
     format: int = FORMAT
 
 
@@ -103,7 +110,7 @@ def write_entry(
             records.append(Outgoing("state", key_of(*address, name, number), chunk, partition))
         if data is not None:
             sections[name] = Section(len(data), len(chunks), checksum(data))
-    head = msgspec.structs.replace(head, sections=sections)
+    head = msgspec.structs.replace(head, sections=sections, format=FORMAT)
     # An edit with no sections is a reset, and must be seen. A stream with none leaves no trace.
     value = msgspec.json.encode(head) if sections or address[0] == "edit" else None
     records.append(Outgoing("state", key_of(*address), value, partition))

@@ -4,14 +4,18 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import msgspec
 from confluent_kafka import KafkaError, TopicPartition
 
+from netshift.config.kafka import TopicKind
 from netshift.errors import StateError
 from netshift.kafka.client.clients import BrokerError
 from netshift.kafka.client.cluster import Cluster, LayoutError
+from netshift.kafka.client.records import Outgoing
 from netshift.kafka.client.routing import home_partition
+from netshift.kafka.client.topics import REMEDY
 from netshift.kafka.store.state_format import (
     PROGRESS_KEY,
     Address,
@@ -19,10 +23,47 @@ from netshift.kafka.store.state_format import (
     NewerFormatError,
     Progress,
     decode,
+    key_of,
     read_entry,
 )
 
 _KEYS = msgspec.json.Decoder(list[str | int])
+
+
+class Store(NamedTuple):
+    """Where a stage's state lies, in a topic of `partitions`. The monitor's `scope` is None.
+
+    The others' keys begin with their scope and input partition, so any number of them fit in one topic.
+    """
+
+    scope: str | None = None
+    partitions: int = 0
+
+    @property
+    def kind(self) -> TopicKind:
+        return "state" if self.scope is None else "events-state"
+
+    def home(self, number: int) -> int:
+        return number if self.scope is None else number % self.partitions
+
+    def prefix(self, number: int) -> bytes:
+        """What stands in place of a key's opening bracket."""
+        return b"[" if self.scope is None else key_of(self.scope, number)[:-1] + b","
+
+    def place(self, record: Outgoing) -> Outgoing:
+        """A record of the state format, as it is written for this stage."""
+        key = self.prefix(record.partition) + (record.key or b"")[1:]
+        return Outgoing(self.kind, key, record.value, self.home(record.partition))
+
+    def share(self, number: int, records: dict[bytes, bytes]) -> dict[bytes, bytes]:
+        """The reverse of `place`: an input partition's own records among all at its home."""
+        if self.scope is None:
+            return records
+        prefix = self.prefix(number)
+        return {b"[" + key[len(prefix) :]: value for key, value in records.items() if key.startswith(prefix)}
+
+    def misfit(self, finding: str) -> LayoutError:
+        return LayoutError(f"{finding}: {REMEDY[self.kind]}")
 
 
 @dataclass(slots=True)
@@ -73,21 +114,43 @@ class StoredPartition:
         except StateError as error:
             return error
 
-    def check_layout(self, partitions: int) -> None:
-        if isinstance(progress := self.progress(), Progress) and progress.partitions != partitions:
-            raise LayoutError(f"the state was stored for {progress.partitions} partitions, not {partitions}")
-        if any(home_partition(stream.encode(), partitions) != self.number for stream in self.streams):
-            raise LayoutError(f"partition {self.number} holds state that belongs on another of {partitions}")
+    def check_layout(self, store: Store) -> None:
+        count = store.partitions
+        if isinstance(progress := self.progress(), Progress) and progress.partitions != count:
+            raise store.misfit(f"the state was stored for {progress.partitions} partitions, not {count}")
+        homes = (home_partition(stream.encode(), count) for stream in self.streams)
+        if store.scope is None and any(home != self.number for home in homes):
+            raise store.misfit(f"partition {self.number} holds state that belongs on another of {count}")
 
 
 def read_state(
-    cluster: Cluster, numbers: Iterable[int], stall_seconds: float, wanted: Callable[[], bool] = lambda: True
+    cluster: Cluster,
+    store: Store,
+    numbers: Iterable[int],
+    stall_seconds: float,
+    wanted: Callable[[], bool] = lambda: True,
 ) -> Iterator[StoredPartition]:
-    """Each partition once all that was written before this call is committed or aborted, and read."""
-    clients, topic = cluster.clients, cluster.config.topic("state")
+    """Each input partition's state, once all that was written before this call is committed or aborted."""
+    at_home: dict[int, list[int]] = {}
+    for number in numbers:
+        at_home.setdefault(store.home(number), []).append(number)
+    for home, records in _read_compacted(cluster, store.kind, at_home, stall_seconds, wanted):
+        found = [StoredPartition(number, store.share(number, records)) for number in at_home[home]]
+        records.clear()  # so that each stream's bytes are freed as it is loaded
+        yield from found
+
+
+def _read_compacted(
+    cluster: Cluster,
+    kind: TopicKind,
+    numbers: Iterable[int],
+    stall_seconds: float,
+    wanted: Callable[[], bool],
+) -> Iterator[tuple[int, dict[bytes, bytes]]]:
+    clients, topic = cluster.clients, cluster.config.topic(kind)
     with closing(clients.reader(committed=False)) as uncommitted:
-        ends = cluster.end_offsets(uncommitted, "state", numbers)
-        starts = cluster.start_offsets(uncommitted, "state", ends)
+        ends = cluster.end_offsets(uncommitted, kind, numbers)
+        starts = cluster.start_offsets(uncommitted, kind, ends)
     found: dict[int, dict[bytes, bytes]] = {number: {} for number in ends}
     settings = {
         "enable.partition.eof": True,
@@ -112,7 +175,7 @@ def read_state(
                 # early. Its offset counts markers and cleaned records, which a record's own would not.
                 elif (message.offset() or 0) >= ends[number]:
                     reader.incremental_unassign([TopicPartition(topic, number)])
-                    yield StoredPartition(number, found.pop(number))
+                    yield number, found.pop(number)
                 moved_at = time.monotonic()
             if time.monotonic() - moved_at > stall_seconds:
                 number = min(found)

@@ -1,8 +1,10 @@
 """Which offsets of one input partition are handled. Streams finish out of order, so one number won't do."""
 
 from collections.abc import Collection, Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
+from netshift.kafka.client.cluster import NO_TOPIC_ID
 from netshift.kafka.store.state_format import Progress
 
 
@@ -12,6 +14,7 @@ class Ledger:
     def __init__(self, next_offset: int, still_open: Iterable[int] = ()) -> None:
         self.next = next_offset
         self.held_bytes = 0
+        self._handled_below = next_offset  # no offset from here on is committed
         self._open = dict.fromkeys(sorted(still_open), 0)
         self._unread = set(self._open)  # what a former owner left open
 
@@ -44,10 +47,18 @@ class Ledger:
         self.next = max(end, self.next)
         return moved
 
-    def open_after(self, finished: Collection[int]) -> list[int]:
-        return [offset for offset in self._open if offset not in finished]
+    def after(self, finished: Collection[int]) -> tuple[int, list[int]]:
+        """The progress once `finished` is committed: all below an offset is handled, but for those listed."""
+        if len(finished) == len(self._open):
+            return self.next, []
+        below = max(self._handled_below, max(finished, default=-1) + 1)
+        return below, [offset for offset in takewhile(below.__gt__, self._open) if offset not in finished]
 
-    def close(self, offsets: Iterable[int]) -> None:
+    def close(self, offsets: Collection[int]) -> None:
+        all_done = len(offsets) == len(self._open)
+        self._handled_below = (
+            self.next if all_done else max(self._handled_below, max(offsets, default=-1) + 1)
+        )
         self.held_bytes -= sum(map(self._open.pop, offsets))
 
 
@@ -69,7 +80,7 @@ def find_start(
         position = low if committed is None else committed
         if committed:
             remarks.append("the group has an offset but no progress is stored: was the state topic emptied?")
-    elif topic_id and progress.topic_id not in (None, topic_id):
+    elif topic_id and progress.topic_id not in (None, NO_TOPIC_ID, topic_id):
         position = low
         remarks.append("the input is not the topic that the state was built from: reading it from its start")
     elif committed is None or committed == progress.resume_at:

@@ -1,104 +1,89 @@
-"""Tell the log, the metrics and the page what has been committed, and nothing sooner."""
+"""Tell the log and the metrics what a stage's loop has committed, and nothing sooner."""
 
-import time
 from collections.abc import Iterable
 
 import structlog
 
-from netshift.kafka.client.dead_letters import CODES
-from netshift.kafka.worker.partition import Handled, Partition, Work
-from netshift.observe.board import Board
+from netshift.kafka.worker.partition import Partition, Refusal, Source, Work
 from netshift.observe.health import Health
-from netshift.observe.metric_defs import Latest
 from netshift.observe.metrics import Metrics
 
-log = structlog.get_logger()
+# Above any stream id, and short enough for a log line.
+_LOGGED_KEY_BYTES = 1024
 
 
 class Reporter:
-    """Everything that can be seen of a worker from outside. It outlives a rejoin."""
+    """All that can be seen of one stage's loop from outside. It outlives a rejoin."""
 
-    def __init__(self, topic: str, max_series: int, longest_wait: float = 0) -> None:
-        self._topic = topic
-        self.metrics = Metrics(max_series, CODES)
-        self.health = Health(longest_wait=longest_wait)
-        self.board = Board()
-        self._shown: dict[int, set[str]] = {}
+    def __init__(self, source: Source, metrics: Metrics, health: Health) -> None:
+        stage = {} if source.name is None else {"stage": source.name}
+        self.log = structlog.get_logger().bind(topic=source.topic, **stage)
+        self.health = health.part(source.name)
+        self._metrics, self._dead_letters = metrics.loop(source.name), metrics.dead_letters
+        self._braking = False
 
-    def restored(self, partition: Partition, latest: list[Latest], skipped: int, seconds: float) -> None:
-        # After a reload, a stream that is unchanged keeps its history on the page.
-        self._forget(self._shown.get(partition.number, set()) - {each.result.stream for each in latest})
-        self._shown[partition.number] = {each.result.stream for each in latest}
-        for each in latest:
-            if each != self.metrics.latest.get(each.result.stream):
-                self.board.forget(each.result.stream)
-                self.board.record(each.result)
-                self.metrics.latest[each.result.stream] = each
-        self.metrics.skipped.inc(skipped)
-        self.metrics.restore.observe(seconds)
-        log.info(
-            "partition restored",
-            topic=self._topic,
-            partition=partition.number,
-            offset=partition.ledger.fetch_from,
-            streams=len(partition.streams),
-            seconds=round(seconds, 3),
-        )
+    def restored(self, partition: Partition, entries: int, skipped: int, seconds: float) -> None:
+        self._metrics.skipped().inc(skipped)
+        self._metrics.restore().observe(seconds)
+        place = {"partition": partition.number, "offset": partition.ledger.fetch_from}
+        self.log.info("partition restored", **place, streams=entries, seconds=round(seconds, 3))
 
     def released(self, number: int, why: str) -> None:
-        self._forget(self._shown.pop(number, ()))
-        self.metrics.lag.remove(str(number))
-        log.info(f"partition {why}", topic=self._topic, partition=number)
+        self._metrics.lag.remove(str(number))
+        self.log.info(f"partition {why}", partition=number)
+
+    def owns(self, lags: dict[Partition, int], restoring: int) -> None:
+        paused = sum(partition.paused for partition in lags)
+        for state, count in (("restoring", restoring), ("running", len(lags) - paused), ("paused", paused)):
+            self._metrics.partitions(state).set(count)
+        for partition, lag in lags.items():
+            self._metrics.lag(str(partition.number)).set(lag)
 
     def committed(self, works: Iterable[Work], seconds: float) -> None:
-        self.metrics.transactions.labels("committed").inc()
-        self.metrics.commit.observe(seconds)
-        now = time.time()
+        self._metrics.transactions("committed").inc()
+        self._metrics.commit().observe(seconds)
         for work in works:
-            for handled in work.handled:
-                self._handled(handled, work, now)
+            for refusal in work.refusals:
+                self._refused(refusal, work.partition.number)
+            for callback in work.on_commit:
+                callback()
+
+    def aborted(self, reason: str) -> None:
+        self._metrics.transactions("aborted").inc()
+        self.log.info("transaction aborted", reason=reason)
+
+    def left_the_group(self, reason: str) -> None:
+        self.health.report("group", reason)
+        self._metrics.rejoins().inc()
+        self.log.warning("left the group", reason=reason)
+
+    def braking(self, engaged: bool) -> None:
+        self._metrics.brake().set(engaged)
+        if engaged and not self._braking:
+            reason = "every record is refused, so reading slows until one is accepted"
+            self.log.error("brake on", reason=reason)
+        elif self._braking and not engaged:
+            self.log.info("brake off")
+        self._braking = engaged
 
     def readiness(self, subject: str, obstacle: str | None) -> None:
         """For obstacles that are faults, and so are logged as they come and go."""
         if self.health.report(subject, obstacle):
             if obstacle is None:
-                log.info("recovered", subject=subject)
+                self.log.info("recovered", subject=subject)
             else:
-                log.error("not ready", subject=subject, reason=obstacle)
+                self.log.error("not ready", subject=subject, reason=obstacle)
 
-    def _handled(self, handled: Handled, work: Work, now: float) -> None:
-        record, result, number = handled.record, handled.result, work.partition.number
-        place = {"topic": self._topic, "partition": number, "offset": record and record.offset}
-        if record is not None:
-            self.metrics.records.labels(handled.outcome).inc()
-            if handled.outcome == "forwarded":
-                log.debug("forwarded to its stream's partition", stream=_as_text(record.key), **place)
-        if record is not None and result is not None:
-            if record.timestamp > 0:
-                self.metrics.latency.observe(max(now - record.timestamp, 0))
-            self.metrics.latest[result.stream] = Latest(result, work.accepted_at)
-            self._shown[number].add(result.stream)
-            self.board.record(result, handled.alarms)
-            for note in result.notes:
-                log.info("note", stream=result.stream, time=result.time.isoformat(), note=note, **place)
-        for alarm in handled.alarms:
-            self.metrics.alarms.labels(alarm.status).inc()
-            log.info(
-                "alarm", stream=alarm.stream, id=alarm.id, status=alarm.status, summary=alarm.summary, **place
-            )
-        for key, _, code, reason, origin in handled.dead_letters:
-            self.metrics.dead_letters.labels(code).inc()
-            fields = {"key": _as_text(key), "code": code, "reason": reason, "origin": origin, **place}
-            if handled.failure is None:
-                log.warning("dead letter", **fields)
-            else:
-                log.error("dead letter", traceback=handled.failure, **fields)
-
-    def _forget(self, streams: Iterable[str]) -> None:
-        for stream in streams:
-            del self.metrics.latest[stream]
-            self.board.forget(stream)
+    def _refused(self, refusal: Refusal, number: int) -> None:
+        letter = refusal.letter
+        self._dead_letters.labels(letter.code).inc()
+        fields = {"key": key_as_text(letter.key), "code": letter.code, "reason": letter.reason}
+        where = self.log.bind(**fields, origin=letter.origin, partition=number, offset=refusal.offset)
+        if refusal.failure is None:
+            where.warning("dead letter")
+        else:
+            where.error("dead letter", traceback=refusal.failure)
 
 
-def _as_text(key: bytes | None) -> str | None:
-    return None if key is None else key[:1024].decode(errors="replace")
+def key_as_text(key: bytes | None) -> str | None:
+    return None if key is None else key[:_LOGGED_KEY_BYTES].decode(errors="replace")

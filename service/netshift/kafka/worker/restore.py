@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from queue import SimpleQueue
 from typing import NamedTuple
@@ -10,16 +10,14 @@ from typing import NamedTuple
 import structlog
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-from netshift.errors import StateError, quoted
+from netshift.errors import StateError
 from netshift.kafka.client.clients import AccessError, BrokerError
-from netshift.kafka.client.cluster import Cluster, offsets_of
-from netshift.kafka.client.records import Outgoing
-from netshift.kafka.stages.monitor import Rules
-from netshift.kafka.store.state_format import Head, write_entry
-from netshift.kafka.store.state_log import StoredPartition, StoredStream, read_state
+from netshift.kafka.client.cluster import offsets_of
+from netshift.kafka.store.state_log import StoredPartition, read_state
+from netshift.kafka.worker.context import Context
 from netshift.kafka.worker.ledger import find_start
-from netshift.kafka.worker.partition import Held, Partition, Work, load_sections
-from netshift.observe.metric_defs import Latest
+from netshift.kafka.worker.partition import Layout, Partition
+from netshift.kafka.worker.stage import Stage, Task
 
 log = structlog.get_logger()
 
@@ -27,10 +25,11 @@ _OFFSETS_SECONDS = 5
 
 
 class Restored(NamedTuple):
-    """A partition that is ready to run. `work` applies the edits that waited, and stores its progress."""
+    """A partition that is ready to run, the entries stored for it, and the offsets that nobody read."""
 
-    work: Work
-    latest: list[Latest]
+    partition: Partition
+    task: Task
+    entries: int
     skipped: int
 
 
@@ -44,10 +43,9 @@ class _Input(NamedTuple):
 class Restore:
     """The restore of one assignment. It tries until each partition is restored or no longer wanted."""
 
-    def __init__(
-        self, cluster: Cluster, rules: Rules, topic_id: str | None, numbers: Collection[int]
-    ) -> None:
-        self._cluster, self._rules, self._topic_id = cluster, rules, topic_id
+    def __init__(self, context: Context, stage: Stage, layout: Layout, numbers: Collection[int]) -> None:
+        self._cluster, self._stage, self._layout = context.cluster, stage, layout
+        self._stall_seconds = context.config.worker.restore_stall_seconds
         self.wanted = set(numbers)
         self.started = time.monotonic()
         self.trouble: str | None = None
@@ -76,28 +74,33 @@ class Restore:
 
     def _attempt(self, numbers: list[int]) -> None:
         inputs = self._look_at_input(numbers)
-        stall_seconds = self._rules.config.worker.restore_stall_seconds
         fresh = []
-        for stored in read_state(self._cluster, numbers, stall_seconds, lambda: bool(self._left())):
-            stored.check_layout(self._rules.partitions)
+        for stored in self._read(numbers):
             if stored.progress() is None:
                 fresh.append(stored)
             else:
                 self._finish(stored, inputs[stored.number])
         if fresh:
             # A partition that was just added is as empty as any at a first start. Only others can tell.
-            others = set(range(self._rules.partitions)) - set(numbers)
-            for stored in read_state(self._cluster, others, stall_seconds, lambda: bool(self._left())):
-                stored.check_layout(self._rules.partitions)
+            for _ in self._read(set(range(self._layout.partitions)) - set(numbers)):
+                pass
             for stored in fresh:
                 self._finish(stored, inputs[stored.number])
 
+    def _read(self, numbers: Collection[int]) -> Iterator[StoredPartition]:
+        store = self._layout.store
+        for stored in read_state(
+            self._cluster, store, numbers, self._stall_seconds, lambda: bool(self._left())
+        ):
+            stored.check_layout(store)
+            yield stored
+
     def _look_at_input(self, numbers: list[int]) -> dict[int, _Input]:
         clients, timeout = self._cluster.clients, self._cluster.config.timeout_seconds
-        topic = clients.config.topic("snapshots")
+        topic, group = self._layout.source.topic, {"group.id": self._layout.source.group(clients.config)}
         asked = [TopicPartition(topic, number) for number in numbers]
         with (
-            closing(clients.reader()) as reader,
+            closing(clients.reader(extra=group)) as reader,
             closing(clients.reader(committed=False)) as uncommitted,
             clients.explaining(f"find the group's place in {topic}"),
         ):
@@ -110,9 +113,9 @@ class Restore:
                 # reading it waits out any transaction that can still commit.
                 log.warning("restore", topic=topic, reason="the group's offsets are pending: not using them")
                 committed = dict.fromkeys(numbers, -1)
-            settled = self._cluster.end_offsets(reader, "snapshots", numbers)
-            high = self._cluster.end_offsets(uncommitted, "snapshots", numbers)
-            low = self._cluster.start_offsets(reader, "snapshots", numbers)
+            settled = self._cluster.ends_of(reader, topic, numbers)
+            high = self._cluster.ends_of(uncommitted, topic, numbers)
+            low = self._cluster.starts_of(reader, topic, numbers)
         return {
             n: _Input(committed[n] if committed[n] >= 0 else None, low[n], high[n], settled[n])
             for n in numbers
@@ -121,12 +124,12 @@ class Restore:
     def _finish(self, stored: StoredPartition, found: _Input) -> None:
         if stored.number not in self.wanted:
             return
-        where = log.bind(topic=self._cluster.config.topic("snapshots"), partition=stored.number)
+        where = log.bind(topic=self._layout.source.topic, partition=stored.number)
         if isinstance(progress := stored.progress(), StateError):
             where.error("restore", reason=f"using the group's offset, not the stored progress: {progress}")
             progress = None
         ledger, skipped, remarks = find_start(
-            progress, found.committed, found.low, found.high, self._topic_id
+            progress, found.committed, found.low, found.high, self._layout.topic_id
         )
         if stored.foreign_keys:
             remarks.append(
@@ -134,39 +137,10 @@ class Restore:
             )
         for remark in remarks:
             (where.error if skipped else where.warning)("restore", offset=ledger.fetch_from, reason=remark)
-        restored = Restored(Work(Partition(stored.number, ledger, found.settled)), [], skipped)
-        while stored.streams:  # taken one by one, so that bytes and streams are not both in memory
-            name, stream = stored.streams.popitem()
-            try:
-                self._load(stream, restored)
-            except StateError as error:
-                restored.work.partition.blocked[name] = reason = (
-                    f"the stored state of the stream {quoted(name)} is refused and left as it is ({error}); "
-                    "`netshift streams import` or `reset` replaces it"
-                )
-                where.error("stream blocked", stream=name, reason=reason)
+        partition, entries = (
+            Partition(stored.number, self._layout, ledger, found.settled),
+            len(stored.streams),
+        )
+        restored = Restored(partition, self._stage.open(partition, stored), entries, skipped)
         self._done.add(stored.number)
         self.finished.put(restored)
-
-    def _load(self, stored: StoredStream, restored: Restored) -> None:
-        partition = restored.work.partition
-        head, sections = stored.read()
-        stream, result = load_sections(stored.stream, sections)
-        if stored.edit is not None:
-            address, blank = ("stream", stored.stream), Head(accepted_at=head.accepted_at)
-            head, records = write_entry(
-                address, blank, sections, partition.number, self._rules.max_bytes["state"]
-            )
-            stale = stored.records.keys() - {record.key for record in records}
-            restored.work.records += [
-                *records,
-                *(Outgoing("state", key, None, partition.number) for key in stale),
-            ]
-            log.info(
-                "stream imported" if sections else "stream reset",
-                stream=stored.stream,
-                partition=partition.number,
-            )
-        partition.hold(stored.stream, Held(stream, head))
-        if result is not None:
-            restored.latest.append(Latest(result, head.accepted_at))

@@ -8,7 +8,13 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
-from netshift.observe.metric_defs import DETAIL_GAUGES, ESSENTIAL_GAUGES, LABELLED_GAUGES, Latest, StreamGauge
+from netshift.observe.metrics.streams import (
+    DETAIL_GAUGES,
+    ESSENTIAL_GAUGES,
+    LABELLED_GAUGES,
+    Latest,
+    StreamGauge,
+)
 
 # Controls, surrogates and text-direction marks; and a backslash that would read as one of them, written out.
 _UNPRINTABLE = re.compile(

@@ -1,58 +1,22 @@
-"""Every metric that the worker serves. Names and labels are a contract with rules and dashboards."""
+"""The gauges of each stream, read from its latest result."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info
-
 from netshift.config.interval import Interval
 from netshift.messages.outputs import Result
-
-OUTCOMES = ("accepted", "repeat", "part", "refused", "forwarded")
-_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
-
-
-class WorkerMetrics:
-    """The worker as a whole. Counters move only once a transaction has committed."""
-
-    def __init__(self, registry: CollectorRegistry) -> None:
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"netshift_{name}_total", meaning, labels, registry=registry)
-
-        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
-            return Gauge(f"netshift_{name}", meaning, labels, registry=registry)
-
-        def seconds(name: str, meaning: str) -> Histogram:
-            return Histogram(f"netshift_{name}_seconds", meaning, buckets=_SECONDS, registry=registry)
-
-        self.records = counter("records", "Input records, by what became of them.", "outcome")
-        self.dead_letters = counter("dead_letters", "Dead letters written, by their code.", "code")
-        self.alarms = counter("alarms", "Alarms written.", "status")
-        self.transactions = counter("transactions", "Transactions, committed or aborted.", "outcome")
-        self.skipped = counter("skipped_records", "Input offsets that were deleted or passed over unread.")
-        self.rejoins = counter("rejoins", "Times that the worker dropped all it held and joined anew.")
-        self.latency = seconds("latency", "From a snapshot's record timestamp to its result's commit.")
-        self.compute = seconds("compute", "Time to decode and monitor one input record.")
-        self.commit = seconds("commit", "Time to write and commit one transaction.")
-        self.restore = seconds("restore", "From a partition's assignment until it runs.")
-        self.lag = gauge("lag_records", "Input offsets not yet handled.", "partition")
-        self.partitions = gauge("partitions", "Input partitions that the worker owns.", "state")
-        self.streams = gauge("streams", "Streams that the worker holds.")
-        self.blocked = gauge("streams_blocked", "Streams whose stored state is damaged or too new.")
-        self.brake = gauge("brake_engaged", "1 while the worker slows down because it refuses everything.")
-        self.omitted = gauge("metric_series_omitted", "Series left out for limits.max_metric_series.")
-        self.ready = gauge("ready", "1 while /readyz answers 200.")
-        self.build = Info("netshift_build", "The release that runs.", registry=registry)
 
 
 @dataclass(slots=True)
 class Latest:
-    """A stream's latest result, and the time at which a worker accepted its snapshot."""
+    """A stream's latest result, and when its snapshots and its latest firing alarm came."""
 
     result: Result
     accepted_at: float | None
+    alarmed_at: float | None = None
+    delivery_gap: float | None = None
 
 
 class StreamGauge(NamedTuple):
@@ -73,7 +37,7 @@ class LabelledGauge(NamedTuple):
 
 
 @cache
-def _interval_seconds(interval: str | None) -> int | None:
+def interval_seconds(interval: str | None) -> int | None:
     return None if interval is None else Interval.parse(interval).seconds
 
 
@@ -87,7 +51,11 @@ ESSENTIAL_GAUGES = (
         "last_snapshot_timestamp_seconds", "When the latest snapshot was accepted.", lambda s: s.accepted_at
     ),
     StreamGauge(
-        "interval_seconds", "Length of a period.", lambda s: _interval_seconds(s.result.model.interval)
+        "interval_seconds", "Length of a period.", lambda s: interval_seconds(s.result.model.interval)
+    ),
+    StreamGauge("delivery_gap_seconds", "The pause to expect between deliveries.", lambda s: s.delivery_gap),
+    StreamGauge(
+        "last_alarm_timestamp_seconds", "When the latest firing alarm was written.", lambda s: s.alarmed_at
     ),
 )
 DETAIL_GAUGES = (
