@@ -43,7 +43,6 @@ def metrics(latest):
     for loop in map(made.loop, (None, "events.trips", "sums")):
         loop.lag("0").set(3)
         loop.partitions("running").set(1)
-        loop.commit(), loop.restore(), loop.brake()
     return made
 
 

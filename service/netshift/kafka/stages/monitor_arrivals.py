@@ -25,4 +25,4 @@ def note_arrival(head: Head, result: Result, alarms: Iterable[Alarm], now: float
 
 def latest_of(result: Result, head: Head) -> Latest:
     """Two deliveries count, so that one which is sent by hand in between changes nothing."""
-    return Latest(result, head.accepted_at, head.alarmed_at, max(head.deliveries) or None)
+    return Latest(result, head.accepted_at, head.alarmed_at, float(max(head.deliveries)) or None)
