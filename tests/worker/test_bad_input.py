@@ -127,7 +127,7 @@ def test_the_brake_slows_a_worker_that_refuses_everything_until_one_is_accepted(
 
 
 def test_streams_past_the_limit_are_refused_by_name_and_the_others_go_on(rig):
-    rig.configure("[limits]\nmax_streams = 2\nmax_metric_series = 9")
+    rig.configure("[limits]\nmax_streams = 2\nmax_metric_series = 13")
     worker = rig.start().wait_ready()
     rig.send(days(["a", "b"], 0, 1))
     rig.drain()
@@ -135,7 +135,7 @@ def test_streams_past_the_limit_are_refused_by_name_and_the_others_go_on(rig):
     rig.send(days(["a", "b"], 1, 3))
     rig.assert_equal_to_replay()
     assert [(each.key, "limits.max_streams" in each.reason) for each in rig.dead_letters()] == [(b"c", True)]
-    assert sum(line.startswith("netshift_stream_") for line in worker.get("/metrics")[1].splitlines()) == 8
+    assert [len(worker.samples(f"stream_{name}")) for name in ("alarm", "nodes")] == [2, 0]
     assert worker.metric("metric_series_omitted") > 0
 
 

@@ -110,7 +110,7 @@ def test_an_export_carries_streams_to_another_deployment(rig, worker, tmp_path):
 @pytest.mark.parametrize(
     ("address", "value", "telling"),
     [
-        (("stream", "a"), b'{"format": 2, "shape": []}', "format 2"),
+        (("stream", "a"), b'{"format": 3, "shape": []}', "format 3"),
         (("stream", "a", "core", 0), b"x", "damaged"),
     ],
     ids=["newer", "damaged"],
@@ -131,7 +131,7 @@ def test_unusable_state_is_left_as_it_is_and_stops_only_its_stream(rig, worker, 
 
     assert rig.run("streams", "reset", "a").status == 0
     rig.send([snapshot("a", 0)])
-    assert rig.wait_for("results", 23)[-1]["stream"] == "a"
+    assert len(by_stream(rig.wait_for("results", 23))["a"]) == 7
     worker.wait_for_metric("streams_blocked", 0)
 
 
@@ -157,7 +157,7 @@ def test_a_changed_model_is_announced_after_a_restart(rig, worker):
     rig.configure(profile=PROFILE.replace("same(team)", "source(team)"))
     worker = rig.start()
     rig.send([snapshot("a", 6)])
-    result = rig.wait_for("results", 19)[-1]
+    result = by_stream(rig.wait_for("results", 19))["a"][-1]
     assert result["model"]["terms"] == ["source(team)"]
     assert worker.wait_for_log("note")[0]["note"] == result["notes"][0]
 
