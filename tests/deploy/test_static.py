@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from netshift.files.config.config_file import load_config
-from netshift.observe.board import Board
+from netshift.observe.dashboard.board import Board
 from netshift.observe.health import Health
 from netshift.observe.http import serving
 from netshift.observe.metrics import Metrics

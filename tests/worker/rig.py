@@ -99,7 +99,7 @@ class Rig:
 
     def await_leaders(self, *kinds):
         clients = Clients(KafkaConfig(bootstrap_servers=self.servers, prefix=self.prefix, timeout_seconds=60))
-        await_leaders(clients, self.admin, {kind: self.partition_count(kind) for kind in kinds})
+        await_leaders(clients, self.admin, {self.topic(kind): self.partition_count(kind) for kind in kinds})
 
     def partition_count(self, kind):
         topic = self.admin.list_topics(timeout=30).topics.get(self.topic(kind))

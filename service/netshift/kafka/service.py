@@ -12,7 +12,7 @@ from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.client.dead_letters import CODES
 from netshift.kafka.stages.monitor import monitoring
 from netshift.kafka.worker.context import Context, Job, Part
-from netshift.observe.board import Board
+from netshift.observe.dashboard.board import Board
 from netshift.observe.health import Health
 from netshift.observe.http import serving
 from netshift.observe.metrics import Metrics

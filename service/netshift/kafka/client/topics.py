@@ -58,11 +58,11 @@ def ensure_topics(clients: Clients, kinds: Sequence[TopicKind] = TOPIC_KINDS) ->
     _check_partitions(config, partitions)
     if is_embedded(cluster):
         return Topics(partitions, created, [])
-    await_leaders(clients, admin, partitions)
+    await_leaders(clients, admin, {config.topic(kind): count for kind, count in partitions.items()})
     return Topics(partitions, created, warnings + check_settings(clients, admin, kinds))
 
 
-def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[TopicKind, int]) -> None:
+def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[str, int]) -> None:
     """Wait until every partition takes requests, which is later than the metadata lists it.
 
     Writing sooner loses records in silence (KAFKA-15591): the broker turns a producer's first batch away
@@ -70,7 +70,7 @@ def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[TopicKi
     """
     config = clients.config
     deadline = time.monotonic() + config.timeout_seconds
-    left = [TopicPartition(config.topic(kind), n) for kind, count in partitions.items() for n in range(count)]
+    left = [TopicPartition(name, n) for name, count in partitions.items() for n in range(count)]
     while left:
         latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
         answers = admin.list_offsets(dict.fromkeys(left, latest), request_timeout=config.timeout_seconds)

@@ -77,7 +77,7 @@ def _closing_alarm(stored: StoredStream, successor: Stream) -> Alarm | None:
         ].state
     except StateError:  # there was none, or none that can be read
         return None
-    if former is None or (episode := former.core.episode) is None:
+    if former is None or (episode := former.episode) is None:
         return None
-    carried = None if successor.state is None else successor.state.core.episode
+    carried = None if successor.state is None else successor.state.episode
     return None if carried is not None and carried.id == episode.id else restarted(episode, former.time)

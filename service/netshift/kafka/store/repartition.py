@@ -76,4 +76,4 @@ def _grow_state(cluster: Cluster, count: int) -> None:
         if time.monotonic() > deadline:
             raise NetshiftError(f"the new partitions of {topic} have not appeared: run this again")
         time.sleep(0.1)
-    await_leaders(cluster.clients, cluster.admin, {"state": count})
+    await_leaders(cluster.clients, cluster.admin, {topic: count})
