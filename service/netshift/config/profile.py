@@ -3,16 +3,29 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    PositiveFloat,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from netshift.config.base import Table
-from netshift.config.charts import VOLUME_CHARTS, ChartName
+from netshift.config.calendar import MuteSpan, public_holidays, zone_names
+from netshift.config.charts import SHARE_CHARTS, VOLUME_CHARTS, ChartName
 from netshift.config.interval import Interval
 from netshift.config.terms import Term
+from netshift.errors import quoted
 
 FamilyName = Literal["bernoulli", "poisson", "gaussian", "gamma"]
 EstimatorName = Literal["iterated", "ekf", "kf", "static", "sliding"]
 
+# A week of five-minute periods. Learning keeps four cycles, so a longer one would cost megabytes a stream.
+LONGEST_CYCLE = 2_016
+
+CycleLength = Annotated[int, Field(ge=2, le=LONGEST_CYCLE)]
 Vector = float | list[float]
 Matrix = float | list[float] | list[list[float]]
 Wanted = bool | int | float | str
@@ -80,8 +93,19 @@ class DetectionConfig(Table):
     """l of the residual chart. Default: calibrated."""
     sigma: PositiveFloat | None = None
     """s of the residual chart. Default: learned."""
+    direction: Literal["both", "up", "down"] = "both"
+    """Which changes may signal."""
+    min_change: float = Field(default=0, ge=0)
+    """Signal only where observed and expected differ by this share of expected."""
     resolve_after: int = Field(default=3, ge=1)
     """Quiet periods in a row that close an episode."""
+
+    def wants(self, observed: float, expected: float) -> bool:
+        """Whether a change from `expected` to `observed` passes `direction` and `min_change`."""
+        heading = "up" if observed > expected else "down"
+        return self.direction in ("both", heading) and abs(observed - expected) >= self.min_change * abs(
+            expected
+        )
 
 
 class WatchConfig(Table):
@@ -116,8 +140,16 @@ class Profile(Table):
     """Periods pooled by the `sliding` estimator."""
     learn: int = Field(default=30, ge=0, le=5_000)
     """Periods of reference data before charts signal. Left out, it grows to three cycles of `season`."""
-    season: int | None = Field(default=None, ge=2, le=1_000)
-    """Periods in one cycle."""
+    season: CycleLength | Annotated[list[CycleLength], Field(max_length=4)] | Literal[False] | None = None
+    """Periods in one cycle, a list of them, or false for none. Default: found from the data."""
+    timezone: str | None = None
+    """The clock of cycles, holidays and sentences. Default: the snapshots', else UTC."""
+    holidays: str | None = None
+    """A country, or a country and subdivision such as US-CA, whose public holidays are expected to differ."""
+    mute: list[MuteSpan] = Field(default=[], max_length=1_000)
+    """Spans with no signal and no learning."""
+    label: str | None = None
+    """The attribute that people know a node by. Default: name or label, if there is one."""
     unknown_nodes: Literal["add", "ignore", "reject"] = "add"
     """What an edge to a node outside the roster does."""
     dispersion: PositiveFloat | None = None
@@ -132,6 +164,30 @@ class Profile(Table):
     @classmethod
     def _interval(cls, text: str | None) -> str | None:
         return None if text is None else str(Interval.parse(text))
+
+    @field_validator("season", mode="wrap")
+    @classmethod
+    def _season(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(
+                f"must be a number of periods from 2 to {LONGEST_CYCLE}, a list of up to four, or false"
+            ) from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _timezone(cls, name: str | None) -> str | None:
+        if name is not None and name not in zone_names():
+            raise ValueError(f"{quoted(name)} is not a time zone: write an IANA name such as Europe/Berlin")
+        return name
+
+    @field_validator("holidays")
+    @classmethod
+    def _holidays(cls, code: str | None) -> str | None:
+        if code is not None:
+            public_holidays(code)
+        return code
 
     @field_validator("terms")
     @classmethod
@@ -155,8 +211,8 @@ class Profile(Table):
             raise ValueError(f"a watch cannot be called {min(taken)}: that is a built-in chart")
         if len(set(self.dynamics.sizes.values())) > 1:
             raise ValueError(f"the lists in dynamics differ in length: {self.dynamics.sizes}")
-        if self.is_baseline and (self.season or self.adapt):
-            raise ValueError(f"season and adapt need a Kalman estimator, not {self.estimator}")
+        if self.is_baseline and (self.season or self.adapt or self.holidays):
+            raise ValueError(f"holidays, season and adapt need a Kalman estimator, not {self.estimator}")
         needs_sigma = "residual" in self.detection.charts and self.detection.sigma is None
         if self.learn == 0 and (needs_sigma or not self.dynamics.complete):
             raise ValueError(
@@ -179,4 +235,32 @@ class Profile(Table):
 
     @property
     def reference_periods(self) -> int:
-        return self.learn if "learn" in self.model_fields_set else max(self.learn, 3 * (self.season or 0))
+        return (
+            self.learn
+            if "learn" in self.model_fields_set
+            else max(self.learn, 3 * max(self.cycles, default=0))
+        )
+
+    @property
+    def cycles(self) -> tuple[int, ...]:
+        """The configured cycles, shortest first."""
+        return (
+            tuple(sorted(set(self.season)))
+            if isinstance(self.season, list)
+            else (self.season,)
+            if self.season
+            else ()
+        )
+
+    @property
+    def evolves(self) -> bool:
+        """Whether cycles and trends may be added unasked: with `adapt`, and where no dynamics are given."""
+        given = self.dynamics
+        return self.adapts and given.transition is None and given.offset is None and given.noise is None
+
+    @property
+    def share_charts(self) -> tuple[str, ...]:
+        """The charts of the layer of shares that are on. A watch may take one's name, and so its place."""
+        return tuple(
+            name for name in SHARE_CHARTS if name in self.detection.charts and name not in self.watch
+        )

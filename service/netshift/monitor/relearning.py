@@ -21,7 +21,7 @@ MOST_STRAIN = 3.0
 
 
 def reference_length(profile: Profile) -> int:
-    return max(profile.reference_periods, LONGEST_REFERENCE, 4 * (profile.season or 0))
+    return max(profile.reference_periods, LONGEST_REFERENCE, 4 * (max(profile.cycles, default=None) or 0))
 
 
 def record_period(
@@ -124,7 +124,13 @@ def _learn_dynamics(
     if not profile.adapts or profile.dispersion is not None:
         least_sampling = 1.0
     inputs = LearningInputs(
-        model.unit, model.prior, covariates, model.fixed, profile.season, profile.adapts, least_sampling
+        model.unit,
+        model.prior,
+        covariates,
+        model.fixed,
+        max(profile.cycles, default=None),
+        profile.adapts,
+        least_sampling,
     )
     dynamics, season, sampling, past = learn(reference, inputs)
 
@@ -132,14 +138,15 @@ def _learn_dynamics(
         family, past.forecast, past.estimate, past.residuals, derived.contrasts.matrix, derived.contrast_range
     )
     innovations = replace(
-        innovations, value=innovations.value * in_sample_factor(len(reference), profile.season)
+        innovations,
+        value=innovations.value * in_sample_factor(len(reference), max(profile.cycles, default=None)),
     )
     model = replace(model, dynamics=dynamics, sampling=sampling)
     return model, replace(filter, gaussian=past.gaussian, season=season), innovations
 
 
 def _notice_cycle(model: Model, reference: Reference, profile: Profile, notes: list[str]) -> Model:
-    if profile.season is not None or model.noticed_cycle is not None:
+    if max(profile.cycles, default=None) is not None or model.noticed_cycle is not None:
         return model
     length = plain_cycle(reference.estimate, reference.variance < np.square(model.unit), reference.period)
     if length is not None:

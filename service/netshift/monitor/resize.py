@@ -102,8 +102,8 @@ def begin(
     gaussian = GaussianState.about(start if initial_beta is None else initial_beta, initial_covariance)
 
     season = None
-    if profile.season and not profile.learns_dynamics:
-        variance = np.tile(unit * unit, (profile.season, 1))
+    if max(profile.cycles, default=None) and not profile.learns_dynamics:
+        variance = np.tile(unit * unit, (max(profile.cycles, default=None), 1))
         noise = dynamics.noise.diagonal()[: design.size]
         season = Season(np.zeros_like(variance), variance, DRIFT_SHARE * noise, np.eye(design.size))
     known = profile.reference_periods == 0

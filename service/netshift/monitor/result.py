@@ -29,7 +29,12 @@ def model_fields(
         "observed": float(residuals.observed),
         "expected": float(residuals.expected) if predicted else None,
         "model": _summary(
-            model.family, interval, model.directed, model.codings, profile.estimator, profile.season
+            model.family,
+            interval,
+            model.directed,
+            model.codings,
+            profile.estimator,
+            max(profile.cycles, default=None),
         ),
     }
 
