@@ -11,6 +11,7 @@ from netshift.kafka.client.clients import Clients
 from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.client.dead_letters import CODES
 from netshift.kafka.stages.monitor import monitoring
+from netshift.kafka.stages.notify import notifying
 from netshift.kafka.worker.context import Context, Job, Part
 from netshift.observe.dashboard.board import Board
 from netshift.observe.health import Health
@@ -19,7 +20,7 @@ from netshift.observe.metrics import Metrics
 
 log = structlog.get_logger()
 
-SERVE: tuple[Part, ...] = (monitoring,)
+SERVE: tuple[Part, ...] = (monitoring, notifying)
 
 
 def run_service(

@@ -1,0 +1,85 @@
+"""From the `[notify.NAME]` tables to their destinations, with the secrets that they keep in files."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple, get_args
+
+from netshift.config.notify import Receiver, check_http_url
+from netshift.config.root import Config
+from netshift.errors import ConfigError
+from netshift.messages.outputs import Alarm, Severity
+from netshift.notify.alertmanager import Alertmanager
+from netshift.notify.destination import Destination
+from netshift.notify.endpoint import Endpoint
+from netshift.notify.webhook import Webhook
+
+_SEVERITIES = get_args(Severity)  # least first
+
+
+class Route(NamedTuple):
+    """A receiver, ready to be sent to."""
+
+    name: str
+    group: str
+    """The consumer group whose offsets say what it has been sent."""
+    receiver: Receiver
+    destination: Destination
+    page_url: str | None
+
+    def wants(self, alarm: Alarm) -> bool:
+        """Severity never falls in an episode, so whoever is told of one is also told how it ends."""
+        return (
+            self.receiver.covers(alarm.stream)
+            and _SEVERITIES.index(alarm.severity) >= _SEVERITIES.index(self.receiver.min_severity)
+            and (alarm.status == "firing" or self.receiver.send_resolved)
+        )
+
+
+def open_routes(config: Config, page_url: str | None) -> list[Route]:
+    """Connects to nothing yet. Raises a ConfigError that holds no secret."""
+    routes, problems = [], []
+    for name, receiver in config.notify.items():
+        group = f"{config.kafka.group_id}-notify-{name}"
+        try:
+            routes.append(Route(name, group, receiver, _open(receiver), page_url))
+        except ValueError as error:
+            problems.append(f"notify.{name}: {error}")
+    if problems:
+        raise ConfigError("\n".join(problems))
+    return routes
+
+
+def _open(receiver: Receiver) -> Destination:
+    url = receiver.url or _read_secret("url_file", receiver.url_file or "")
+    if receiver.kind == "apprise":
+        from netshift.notify.apprise_service import AppriseService  # optional, and slow to import
+
+        return AppriseService(url, receiver.timeout_seconds)
+    try:
+        check_http_url(url)
+    except ValueError as error:
+        raise ValueError(f"the text in url_file {error}") from None
+    if receiver.kind == "webhook":
+        return Webhook(Endpoint(url, _headers(receiver), receiver.timeout_seconds))
+    root = re.sub(r"/api/v[12]/alerts/?(?=$|\?)", "", url)
+    return Alertmanager(Endpoint(root, _headers(receiver), receiver.timeout_seconds), receiver.hold_seconds)
+
+
+def _headers(receiver: Receiver) -> dict[str, str]:
+    from_files = {name: _read_secret("header_files", path) for name, path in receiver.header_files.items()}
+    headers = receiver.headers | from_files
+    for name, value in headers.items():
+        if not (re.fullmatch(r"[\w-]+", name, re.ASCII) and re.fullmatch(r"[ -~]*", value)):
+            raise ValueError(
+                "a header needs a name of letters, digits and -, and one line of ASCII as its value"
+            )
+    return headers
+
+
+def _read_secret(key: str, path: str) -> str:
+    try:
+        return Path(path).read_text(encoding="utf-8-sig").strip()
+    except (OSError, ValueError) as error:
+        # The path stays out of the message, in case the secret itself was written in its place.
+        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+        raise ValueError(f"cannot read the file of {key}: {reason}") from None
