@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from benchmarks.deployment import deployment, kafka, records, send
@@ -10,7 +11,8 @@ from netshift import Config, Profile
 from netshift.kafka.client.routing import home_partition
 from netshift.kafka.store.state_format import Head, write_entry
 from netshift.messages.decode import decode_snapshot
-from netshift.monitor.intake import Stream, dump_stream, receive
+from netshift.monitor.intake import Stream, receive
+from netshift.storage.streams import store_stream
 from netshift.study.paper import TERMS
 from tests.worker.rig import Rig
 
@@ -27,9 +29,10 @@ def store_copies(rig: Rig) -> None:
             stream, decode_snapshot(payload, config.limits), payload, config, datetime.now(UTC)
         ).stream
     for name in (f"s{number}" for number in range(STREAMS)):
-        copy = Stream(stream.state._replace(stream=name))
+        state, previous = (each._replace(stream=name) for each in (stream.state, stream.past.previous))
+        copy = Stream(state, past=replace(stream.past, previous=previous))
         home = home_partition(name.encode(), rig.partitions)
-        for record in write_entry(("stream", name), Head(), dump_stream(copy), home, 10**6)[1]:
+        for record in write_entry(("stream", name), Head(), store_stream(copy).sections, home, 10**6)[1]:
             rig.producer.produce(rig.topic("state"), record.value, record.key, home)
         rig.producer.poll(0)
     rig.producer.flush()

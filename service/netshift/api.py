@@ -17,17 +17,10 @@ from netshift.files.config.config_errors import explain
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.encode import Sendable, encode_snapshot
 from netshift.messages.outputs import Alarm, Result
-from netshift.monitor.intake import (
-    Intake,
-    Refused,
-    Stream,
-    dump_stream,
-    expire,
-    give_up,
-    load_stream,
-    receive,
-)
-from netshift.periods.parts import seal, unseal
+from netshift.monitor.intake import Intake, Refused, Stream, expire, give_up, receive
+from netshift.storage.parts import seal, unseal
+from netshift.storage.streams import load_stream, store_stream
+from netshift.threads import ONE_BLAS_THREAD
 
 Settings = Config | Profile | Mapping[str, Any] | None
 Clock = Callable[[], datetime]
@@ -57,7 +50,7 @@ class Monitor:
     """
 
     def __init__(self, config: Settings = None, *, clock: Clock | None = None) -> None:
-        self._config = _as_config(config)
+        self._config = as_config(config)
         self._clock = clock
         self._streams: dict[str, Stream] = {}
 
@@ -67,7 +60,7 @@ class Monitor:
         return list(self._streams)
 
     def update(self, snapshot: Sendable) -> Update:
-        """Takes a stream's next snapshot.
+        """Takes a stream's next snapshot, or with a higher `revision` its latest one again.
 
         Raises SnapshotError, and leaves the model as it was, on a bad one.
         """
@@ -76,7 +69,8 @@ class Monitor:
         stream = self._streams.get(frame.stream)
         if stream is None:
             self._config.limits.check("max_streams", len(self._streams) + 1, "streams")
-        intake = receive(stream, frame, payload, self._config, self._now())
+        with ONE_BLAS_THREAD:
+            intake = receive(stream, frame, payload, self._config, self._now())
         self._keep(frame.stream, intake.stream)
         if intake.outcome == "refused":
             raise intake.refusals[-1].error
@@ -99,7 +93,7 @@ class Monitor:
 
     def save(self) -> bytes:
         """The state of all streams, without the configuration."""
-        return seal({name: dump_stream(stream) for name, stream in self._streams.items()})
+        return seal({name: store_stream(stream).sections for name, stream in self._streams.items()})
 
     @classmethod
     def load(cls, saved: bytes, config: Settings, *, clock: Clock | None = None) -> Self:
@@ -138,7 +132,8 @@ def load_config(path: str | PathLike[str] | None = None) -> Config:
     return config_file.load_config(None if path is None else Path(path))
 
 
-def _as_config(settings: Settings) -> Config:
+def as_config(settings: Settings) -> Config:
+    """Raises ConfigError."""
     if isinstance(settings, Config):
         return settings
     if isinstance(settings, Profile):

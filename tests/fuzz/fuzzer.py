@@ -10,10 +10,15 @@ from functools import cache
 from itertools import count
 from random import Random
 
+from msgspec import Raw
+
 from netshift import Monitor, SnapshotError, StateError
-from netshift.monitor.intake import dump_stream, load_stream
-from netshift.storage.sections import FORMAT_VERSION, HEADER, framed
+from netshift.storage.parts import seal, unseal
+from netshift.storage.sections import HEADER, framed
+from netshift.storage.streams import load_stream, store_stream
+from tests.compat.release import fixture
 from tests.core.streams import KNOWN, TERMS, Students
+from tests.fuzz.disorder import try_disorder
 from tests.messages.strategies import damage, write
 
 PROFILES = [
@@ -41,6 +46,7 @@ TOKENS = [
     b"0",
 ]
 HANG_SECONDS = 60
+FORMAT_1 = unseal("monitor", fixture("monitor.bin"), dict[str, dict[str, bytes]])
 
 
 @cache
@@ -71,7 +77,17 @@ def feed(monitor, sent):
     Monitor.load(monitor.save(), None)
 
 
+def with_damage(sections, rng):
+    """The checksum is made right again, so that the damage reaches the decoder behind it."""
+    section = sections[name := rng.choice(sorted(sections))]
+    if section.startswith(b"NSst"):
+        return sections | {name: framed(mutate(section[HEADER.size :], rng), HEADER.unpack_from(section)[1])}
+    return sections | {name: seal(Raw(mutate(bytes(unseal(name, section, Raw)), rng)))}
+
+
 def try_case(seed):
+    if seed % 100 == 2:
+        return try_disorder(seed)
     rng = Random(seed)
     profile, age = rng.randrange(len(PROFILES)), rng.choice([0, 1, 5, 9])
     saved, (first, second) = start(profile, age)
@@ -81,11 +97,8 @@ def try_case(seed):
             return "state read"
         monitor = Monitor.load(saved, PROFILES[profile])
         if age and seed % 8 == 1:
-            # With the checksum made right again, so that the damage reaches the decoder behind it.
-            sections = dump_stream(monitor._streams["s"])
-            body = mutate(sections[name := rng.choice(sorted(sections))][HEADER.size :], rng)
-            sections[name] = framed(body, FORMAT_VERSION)
-            load_stream(sections)
+            present = store_stream(monitor._streams["s"]).sections
+            load_stream(with_damage(rng.choice([present, FORMAT_1[rng.choice(sorted(FORMAT_1))]]), rng))
             return "state read"
         feed(monitor, write(damage(first, rng), rng) if seed % 2 else mutate(write(first, rng), rng))
     except (SnapshotError, StateError) as error:

@@ -2,4 +2,10 @@ from tests.fuzz.fuzzer import try_case
 
 
 def test_a_short_round_meets_every_outcome_and_no_crash():
-    assert set(map(try_case, range(1_500))) == {"accepted", "state read", "SnapshotError", "StateError"}
+    assert set(map(try_case, range(1_500))) == {
+        "accepted",
+        "state read",
+        "disorder",
+        "SnapshotError",
+        "StateError",
+    }

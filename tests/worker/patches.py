@@ -148,12 +148,12 @@ def restore_waits_while(gate):
 
 def with_bugs():
     """The stream bug-in-step fails in the monitor, and bug-in-store when its state is written."""
-    receive, dump_stream = processor.receive, processor.dump_stream
+    receive, store_stream = processor.receive, processor.store_stream
 
     def failing_receive(stream, frame, *rest):
         return 1 / 0 if frame.stream == "bug-in-step" else receive(stream, frame, *rest)
 
     def failing_dump(stream, since):
-        return 1 / 0 if stream.state.stream == "bug-in-store" else dump_stream(stream, since)
+        return 1 / 0 if stream.state.stream == "bug-in-store" else store_stream(stream, since)
 
-    processor.receive, processor.dump_stream = failing_receive, failing_dump
+    processor.receive, processor.store_stream = failing_receive, failing_dump

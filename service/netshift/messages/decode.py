@@ -8,7 +8,7 @@ import numpy as np
 
 from netshift.config.limits import Limits
 from netshift.errors import SnapshotError, quoted
-from netshift.messages.digest import roster_digest, snapshot_digest
+from netshift.messages.digest import roster_digest, snapshot_digests
 from netshift.messages.edges import EdgeTable, join_floats, join_ids, read_ids, read_rows, read_weights
 from netshift.messages.envelope import Envelope, NotFinite, open_envelope
 from netshift.messages.frame import Frame, SentNodes
@@ -58,7 +58,7 @@ def _frame(records: Sequence[Envelope], limits: Limits, part: int = 1, parts: in
         nodes = SentNodes(roster_digest(node_pieces), partial(read_nodes, node_pieces, limits))
     header = records[0].header
     covariates = _covariates(records)
-    digest = snapshot_digest(edges, nodes, pairs, covariates)
+    digest, traffic_digest = snapshot_digests(edges, nodes, pairs, covariates)
     return Frame(
         header.stream,
         header.time,
@@ -73,6 +73,7 @@ def _frame(records: Sequence[Envelope], limits: Limits, part: int = 1, parts: in
         timezone=_agreed(records, "timezone"),
         revision=header.revision or 0,
         attempt=header.attempt,
+        traffic_digest=traffic_digest,
     )
 
 

@@ -23,17 +23,19 @@ def roster_digest(pieces: Iterable[Piece]) -> bytes:
     return digest.digest()
 
 
-def snapshot_digest(
+def snapshot_digests(
     edges: EdgeTable, nodes: SentNodes | None, pairs: PairTable | None, covariates: Mapping[str, float]
-) -> bytes:
-    """Of the decoded values, so that spacing, key order, edge form and the cuts between parts do not
-    count.
+) -> tuple[bytes, bytes]:
+    """With the roster, and without: two exports of one period seldom list the same nodes.
+
+    They are of the decoded values, so spacing, key order, edge form and the cuts between parts do not count.
     """
-    content: list[object] = [nodes and nodes.digest, *map(_column_digest, edges), sorted(covariates.items())]
+    content: list[object] = [*map(_column_digest, edges), sorted(covariates.items())]
     if pairs is not None:
         content += [_column_digest(pairs.source), _column_digest(pairs.target)]
         content += [(name, _column_digest(pairs.attributes[name])) for name in sorted(pairs.attributes)]
-    return xxh3_128_digest(msgspec.msgpack.encode(content))
+    whole, traffic = ([roster, *content] for roster in (nodes and nodes.digest, None))
+    return xxh3_128_digest(msgspec.msgpack.encode(whole)), xxh3_128_digest(msgspec.msgpack.encode(traffic))
 
 
 def _column_digest(column: Ids | np.ndarray) -> bytes:

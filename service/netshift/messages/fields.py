@@ -2,9 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
-from functools import cache
 from typing import Annotated, Any
-from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -17,6 +15,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
+from netshift.config.calendar import zone_names
 from netshift.config.interval import INTERVAL_PATTERN, SPELLING, Interval
 
 # Whole numbers up to here are exact as floats, and squares and sums of them stay far from overflow.
@@ -72,14 +71,8 @@ def _read_time(value: Any) -> datetime | None:
     return None
 
 
-@cache
-def _zone_names() -> frozenset[str]:
-    """Without `localtime`, which would mean another clock on each machine."""
-    return frozenset(available_timezones() - {"localtime"})
-
-
 def _known_zone(name: str) -> str:
-    if name not in _zone_names():
+    if name not in zone_names():
         raise ValueError(name)
     return name
 

@@ -52,3 +52,4 @@ class Frame(Struct, frozen=True):
     timezone: str | None = None
     revision: int = 0
     attempt: str | None = None
+    traffic_digest: bytes = b""  # as `digest`, but without the roster

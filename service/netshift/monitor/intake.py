@@ -1,25 +1,30 @@
 """A stream's front door: gathers split snapshots, advances on whole ones, and hands back what it refuses."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import islice
 from typing import Literal, NamedTuple
 
+import msgspec
+
 from netshift.config.limits import Limits
 from netshift.config.root import Config
-from netshift.errors import Refusal, SnapshotError, StateError, quoted
+from netshift.errors import Refusal, SnapshotError, quoted
 from netshift.messages.decode import decode_parts
 from netshift.messages.fields import write_time
-from netshift.messages.frame import Frame
+from netshift.messages.frame import Frame, SentNodes
 from netshift.messages.outputs import Alarm, Result
+from netshift.monitor.corrections import Published, amend, publish
 from netshift.monitor.state import StreamState
 from netshift.monitor.step import advance
-from netshift.periods.parts import Part, by_whole, last_arrival, seal, unseal
-from netshift.storage.state import dump_state, load_state
+from netshift.periods.parts import Part, by_whole, last_arrival, latest_run
+from netshift.periods.timeline import Past, may_be_used, place
+
+Outcome = Literal["accepted", "repeat", "part", "refused"]
 
 MOST_INCOMPLETE = 4  # split snapshots that one stream may have under way
-_USED = "used-parts"
+_UNMIXED = "This replaces the period's first result, which mixed the parts of two sendings. Send attempt."
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +34,9 @@ class Stream:
     state: StreamState | None = None
     pending: tuple[Part, ...] = ()
     used_parts: tuple[bytes, ...] = ()  # digests of the latest snapshot's parts, to know a re-sent one
+    past: Past[StreamState] = field(default_factory=Past)
+    published: tuple[Published, ...] = ()
+    stored_as: tuple[tuple[str, ...], ...] = ()  # see storage/streams.py
 
 
 class Refused(NamedTuple):
@@ -42,7 +50,7 @@ class Intake(NamedTuple):
     """What one record did. `refusals` can hold earlier parts, whatever this record's own outcome."""
 
     stream: Stream
-    outcome: Literal["accepted", "repeat", "part", "refused"]
+    outcome: Outcome
     result: Result | None = None
     alarms: tuple[Alarm, ...] = ()
     refusals: tuple[Refused, ...] = ()
@@ -54,7 +62,7 @@ def receive(stream: Stream | None, frame: Frame, payload: bytes, config: Config,
     if frame.parts > 1:
         return _receive_part(stream, frame, payload, config, now)
     try:
-        return _advance(stream, frame, (), config, now)
+        return _advance(stream, frame, (), (payload,), config, now)
     except SnapshotError as error:
         return Intake(stream, "refused", refusals=(Refused(payload, error),))
 
@@ -82,7 +90,7 @@ def give_up(stream: Stream, parts: Sequence[Part], why: str) -> Intake:
             f"the snapshot of {write_time(whole.time)} had {len(numbers)} of its {whole.parts} parts "
             f"(missing: {', '.join(missing)}{more}) when {why}"
         )
-        refusals += _refuse(held, reason, "incomplete")
+        refusals += _refuse(_unused(held), reason, "incomplete")
     return Intake(_without(stream, parts), "refused", refusals=tuple(refusals))
 
 
@@ -95,88 +103,119 @@ def _without(stream: Stream, parts: Iterable[Part]) -> Stream:
     return replace(stream, pending=tuple(part for part in stream.pending if id(part) not in gone))
 
 
-def _advance(stream: Stream, frame: Frame, used: tuple[bytes, ...], config: Config, now: datetime) -> Intake:
-    step = advance(stream.state, frame, config.profile_for(frame.stream), config.limits, now)
-    if step.result is None:
+def _advance(
+    stream: Stream, frame: Frame, parts: Sequence[Part], sent: Sequence[bytes], config: Config, now: datetime
+) -> Intake:
+    """Takes a whole snapshot, which came in these `parts` if in any. A refusal hands `sent` back."""
+    profile, amends = config.profile_for(frame.stream), any(part.used for part in parts)
+    kind, past, reason = place(
+        stream.state, stream.past, frame, profile.interval, split=bool(parts), amends=amends
+    )
+    if kind == "repeat":
         return Intake(stream, "repeat")
-    result = step.result
-    if stream.state is None and config.overlooks(frame.stream):
-        note = f"No profile in the configuration matches {quoted(frame.stream)}, so the defaults apply."
-        result = result.model_copy(update={"notes": [note, *result.notes]})
-    stream = Stream(step.state, stream.pending, used)
-    refusals: tuple[Refused, ...] = ()
-    if overtaken := [part for part in stream.pending if part.time <= frame.time]:
+    if kind == "late":
+        refusals = tuple(Refused(payload, SnapshotError(reason, "late")) for payload in sent)
+        return Intake(
+            stream if past is stream.past else replace(stream, past=past), "refused", refusals=refusals
+        )
+
+    if kind == "rewind" and stream.state is not None:
+        frame = _with_roster_of(frame, stream.state, past.previous)
+    state, result, alarms = advance(past.previous, frame, profile, config.limits, now)
+    assert result is not None
+    notes = [reason] * (kind == "rewind") + [_UNMIXED] * (amends and kind == "correction")
+    if past.previous is None and config.overlooks(frame.stream):
+        notes.append(
+            f"No profile in the configuration matches {quoted(frame.stream)}, so the defaults apply."
+        )
+    if notes or result.revision != frame.revision:
+        result = result.model_copy(update={"notes": notes + result.notes, "revision": frame.revision})
+    if kind != "next" and stream.state is not None:
+        alarms = tuple(amend(stream.published, alarms, stream.state.episode, state.episode, frame.time))
+    published, alarms = publish(stream.published, alarms) if alarms else (stream.published, ())
+
+    stream = Stream(state, stream.pending, tuple(part.digest for part in parts), past, published)
+    refusals = ()
+    if overtaken := [p for p in stream.pending if (p.time, p.revision) <= (frame.time, frame.revision)]:
         dropped = give_up(stream, overtaken, f"a whole snapshot of {write_time(frame.time)} was accepted")
         stream, refusals = dropped.stream, dropped.refusals
-    return Intake(stream, "accepted", result, step.alarms, refusals)
+    return Intake(stream, "accepted", result, alarms, refusals)
+
+
+def _with_roster_of(frame: Frame, withdrawn: StreamState, before: StreamState | None) -> Frame:
+    """A roster is often sent only once, and is right even if its snapshot was wrongly dated."""
+    roster = withdrawn.roster
+    if frame.nodes is not None or roster.digest in (b"", before and before.roster.digest):
+        return frame
+    return msgspec.structs.replace(frame, nodes=SentNodes(roster.digest, lambda: roster.table))
 
 
 def _receive_part(stream: Stream, frame: Frame, payload: bytes, config: Config, now: datetime) -> Intake:
-    part = Part(frame.time, frame.parts, frame.part, frame.digest, now, payload)
-    if stream.state is not None:
-        latest, used = stream.state.time, stream.used_parts
-        if part.time < latest:
-            reason = (
-                f"part {part.number} of the snapshot of {write_time(part.time)} is late: "
-                f"the stream is already at {write_time(latest)}"
-            )
-            return Intake(stream, "refused", refusals=_refuse([part], reason, "late"))
-        if part.time == latest and len(used) == part.parts and used[part.number - 1] == part.digest:
-            return Intake(stream, "repeat")
-
+    part = Part(
+        frame.time, frame.parts, frame.part, frame.digest, now, payload, frame.revision, frame.attempt or ""
+    )
     siblings = [held for held in stream.pending if held.whole == part.whole]
-    twin = next((held for held in siblings if held.number == part.number), None)
-    if twin is not None and twin.digest == part.digest:
+    part = replace(part, order=max((held.order + 1 for held in siblings), default=0))
+    if stream.state is not None and not may_be_used(stream.state, stream.past, part.time):
+        reason = (
+            f"part {part.number} of the snapshot of {write_time(part.time)} is late: "
+            f"the stream is already at {write_time(stream.state.time)}"
+        )
+        return Intake(stream, "refused", refusals=_refuse([part], reason, "late"))
+    if not siblings and _was_used(stream, part):
         return Intake(stream, "repeat")
-    if twin is not None:
-        # The producer has begun again with other content. Parts of the two attempts must not be mixed.
-        return _hold(give_up(stream, siblings, f"part {part.number} came again with other content"), part)
+    if twin := next((held for held in siblings if held.number == part.number), None):
+        return _receive_again(stream, part, twin, siblings)
 
-    parts = [*siblings, part]
+    parts = sorted([*siblings, part], key=lambda held: held.number)
     try:
         config.limits.check("max_bytes", sum(len(held.payload) for held in parts), "bytes in its parts")
         if len(parts) == part.parts:
-            ordered = sorted(parts, key=lambda held: held.number)
-            whole = decode_parts([held.payload for held in ordered], config.limits)
-            digests = tuple(held.digest for held in ordered)
-            return _advance(_without(stream, siblings), whole, digests, config, now)
+            return _join(_without(stream, siblings), parts, config, now)
     except SnapshotError as error:
-        return Intake(_without(stream, siblings), "refused", refusals=_refuse(parts, str(error), error.code))
+        return Intake(
+            _without(stream, siblings), "refused", refusals=_refuse(_unused(parts), str(error), error.code)
+        )
 
     if not siblings and len(under_way := by_whole(stream.pending)) >= MOST_INCOMPLETE:
         why = f"the stream had more than {MOST_INCOMPLETE} split snapshots under way"
-        return _hold(give_up(stream, next(iter(under_way.values())), why), part)
-    return _hold(Intake(stream, "part"), part)
+        return _hold(give_up(stream, next(iter(under_way.values())), why), [part])
+    return _hold(Intake(stream, "part"), [part])
 
 
-def _hold(intake: Intake, part: Part) -> Intake:
-    stream = replace(intake.stream, pending=(*intake.stream.pending, part))
-    return Intake(stream, "part", refusals=intake.refusals)
+def _was_used(stream: Stream, part: Part) -> bool:
+    used = stream.used_parts
+    of_latest = stream.state is not None and part.time == stream.state.time and len(used) == part.parts
+    return of_latest and part.revision <= stream.past.revision and used[part.number - 1] == part.digest
 
 
-def dump_stream(stream: Stream, since: Stream | None = None) -> dict[str, bytes | None]:
-    """The sections that differ from `since`, by name. None deletes one. A part is written once."""
-    since = since or Stream()
-    sections: dict[str, bytes | None] = {}
-    if stream.state is not None and stream.state is not since.state:
-        sections.update(dump_state(stream.state, since.state))
-    if stream.used_parts != since.used_parts:
-        sections[_USED] = seal(stream.used_parts) if stream.used_parts else None
-    if stream.pending != since.pending:
-        now, before = set(stream.pending), set(since.pending)
-        sections.update({part.section: None for part in since.pending if part not in now})
-        sections.update({part.section: seal(part) for part in stream.pending if part not in before})
-    return sections
+def _receive_again(stream: Stream, part: Part, twin: Part, siblings: list[Part]) -> Intake:
+    """A part of a number that is held already. It may belong to a new sending."""
+    if twin.digest == part.digest:
+        again = replace(twin, arrived=part.arrived, order=part.order)
+        return _hold(Intake(_without(stream, [twin]), "repeat"), [again], "repeat")
+    kept = {
+        held.number for held in latest_run([*(held for held in siblings if held.order > twin.order), part])
+    }
+    stale = [held for held in siblings if held is twin or held.number not in kept]
+    return _hold(give_up(stream, stale, f"part {part.number} came again with other content"), [part])
 
 
-def load_stream(sections: Mapping[str, bytes]) -> Stream:
-    """The stream that `dump_stream` stored. Raises StateError when it is damaged or in a newer format."""
-    rest = dict(sections)
-    pending = []
-    for name in sorted(name for name in sections if name.startswith("part/")):
-        part = unseal(name, rest.pop(name), Part)
-        if part.section != name or part.number > part.parts:
-            raise StateError(f"the stored {quoted(name)} is damaged: it holds another part")
-        pending.append(part)
-    used = unseal(_USED, rest.pop(_USED), tuple[bytes, ...]) if _USED in rest else ()
-    return Stream(load_state(rest) if rest else None, tuple(pending), used)
+def _join(stream: Stream, parts: list[Part], config: Config, now: datetime) -> Intake:
+    whole = decode_parts([part.payload for part in parts], config.limits)
+    intake = _advance(stream, whole, parts, [part.payload for part in _unused(parts)], config, now)
+    run = latest_run(parts)
+    if intake.outcome == "accepted" and not whole.attempt and len(run) < len(parts):
+        # The parts before the run may be a failed sending's. If so, the rest of the run is yet to come.
+        return _hold(intake, [replace(part, used=True) for part in run], "accepted")
+    return intake
+
+
+def _unused(parts: Iterable[Part]) -> list[Part]:
+    """In order of arrival."""
+    return sorted((part for part in parts if not part.used), key=lambda part: part.order)
+
+
+def _hold(intake: Intake, parts: list[Part], outcome: Outcome = "part") -> Intake:
+    stream = replace(intake.stream, pending=(*intake.stream.pending, *parts))
+    return intake._replace(stream=stream, outcome=outcome)

@@ -16,6 +16,8 @@ from netshift.messages.frame import Frame
 INFERRED_FROM = 6
 # A snapshot may come early by this part of a period: a short month, a clock change, a producer's jitter.
 SLACK = 0.25
+# A gap of more periods than this says nothing of their length: it is an outage, or a mistyped date.
+_LONGEST_TELLING = 16
 
 
 class Cadence(Struct, frozen=True):
@@ -92,11 +94,10 @@ def _refuse_other_interval(last: Cadence | None, frame: Frame, configured: str |
 
 def _late(frame: Frame, last: Cadence) -> SnapshotError:
     if frame.time < last.time:
-        problem = (
-            f"is before the stream's latest period, {write_time(last.time)}: send snapshots in order of time"
-        )
+        advice = "only that one can be corrected" if frame.revision else "send snapshots in order of time"
+        problem = f"is before the stream's latest period, {write_time(last.time)}: {advice}"
     elif frame.time == last.time:
-        problem = "already has a different snapshot: send each period once"
+        problem = "already has a different snapshot"
     else:
         problem = (
             f"lies within the period that began at {write_time(last.time)}: set interval if it is shorter"
@@ -120,7 +121,8 @@ def _infer(known: Interval | None, before: datetime, time: datetime) -> Interval
     if round(ratio) >= 1 and abs(ratio - round(ratio)) < 0.1:
         return known
     shorter, common = min(gap.seconds, known.seconds), math.gcd(gap.seconds, known.seconds)
-    return _named(common if 8 * common >= shorter else shorter)
+    telling = max(gap.seconds, known.seconds) <= _LONGEST_TELLING * shorter
+    return _named(common if telling and 8 * common >= shorter else shorter)
 
 
 def _named(seconds: float) -> Interval:

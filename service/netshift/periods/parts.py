@@ -1,49 +1,38 @@
-"""The parts of split snapshots that wait for their siblings, and how they are stored."""
+"""The parts of split snapshots that wait for their siblings, and which of them belong together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Annotated, NamedTuple, TypeVar
-
-import msgspec
-from xxhash import xxh3_64_digest
-
-from netshift.errors import StateError, quoted
-from netshift.messages.fields import write_time
-
-T = TypeVar("T")
-
-_FORMAT = 1
-_CHECKSUM_BYTES = 8
-_Time = Annotated[datetime, msgspec.Meta(tz=True)]
-_Count = Annotated[int, msgspec.Meta(ge=1)]
+from typing import NamedTuple
 
 
 class Whole(NamedTuple):
-    """Which snapshot a part belongs to. The same period split another way is another attempt."""
+    """Which sending of a snapshot a part belongs to. The same period split another way is another."""
 
     time: datetime
     parts: int
+    revision: int
+    attempt: str
 
 
 @dataclass(frozen=True, slots=True)
 class Part:
     """One record of a split snapshot, as it was sent."""
 
-    time: _Time
-    parts: _Count
-    number: _Count
+    time: datetime
+    parts: int
+    number: int
     digest: bytes
-    arrived: _Time
+    arrived: datetime
     payload: bytes = field(repr=False)
+    revision: int = 0
+    attempt: str = ""
+    order: int = 0  # of arrival, among its siblings
+    used: bool = False  # whether it is in an accepted snapshot, and waits only in case that was a mixture
 
     @property
     def whole(self) -> Whole:
-        return Whole(self.time, self.parts)
-
-    @property
-    def section(self) -> str:
-        return f"part/{write_time(self.time)}/{self.parts}/{self.number}"
+        return Whole(self.time, self.parts, self.revision, self.attempt)
 
 
 def by_whole(parts: Iterable[Part]) -> dict[Whole, list[Part]]:
@@ -58,22 +47,11 @@ def last_arrival(parts: Iterable[Part]) -> datetime:
     return max(part.arrived for part in parts)
 
 
-def seal(value: object) -> bytes:
-    """A stored section: the format's number, a checksum, then MessagePack."""
-    body = msgspec.msgpack.encode(value)
-    return b"".join((bytes([_FORMAT]), xxh3_64_digest(body), body))
+def latest_run(siblings: Sequence[Part]) -> list[Part]:
+    """The last to arrive, if they are the parts 1, 2, ... in that order; otherwise none.
 
-
-def unseal(name: str, section: bytes, kind: type[T]) -> T:
-    if section and section[0] > _FORMAT:
-        raise StateError(
-            f"the stored {quoted(name)} has format {section[0]}, and this netshift reads up to {_FORMAT}: "
-            "it is damaged, or a newer netshift wrote it"
-        )
-    checksum, body = section[1 : 1 + _CHECKSUM_BYTES], memoryview(section)[1 + _CHECKSUM_BYTES :]
-    if checksum != xxh3_64_digest(body):
-        raise StateError(f"the stored {quoted(name)} is damaged: its checksum does not match")
-    try:
-        return msgspec.msgpack.decode(body, type=kind)
-    except (msgspec.DecodeError, UnicodeError, OverflowError, RecursionError) as error:
-        raise StateError(f"the stored {quoted(name)} is damaged: {quoted(str(error))}") from None
+    Producers send in order as a rule. So without `attempt`, this is the best guess at the latest sending.
+    """
+    arrivals = sorted(siblings, key=lambda part: (part.order, part.arrived))
+    run = arrivals[-arrivals[-1].number :]
+    return run if [part.number for part in run] == list(range(1, len(run) + 1)) else []

@@ -20,7 +20,8 @@ from netshift.kafka.store.state_format import RESULT_SECTION, Head, checksum, wr
 from netshift.kafka.worker.partition import Refusal, Work
 from netshift.kafka.worker.stage import TURN_SECONDS, Item, Tick
 from netshift.messages.decode import decode_snapshot
-from netshift.monitor.intake import Intake, Stream, dump_stream, receive
+from netshift.monitor.intake import Intake, Stream, receive
+from netshift.storage.streams import store_stream
 
 
 class _Refusal(Exception):
@@ -148,7 +149,7 @@ class Turn:
             self._note(Handled(record, intake.outcome, intake.result, intake.alarms))
 
     def _store(self, since: Stream) -> None:
-        changes = dump_stream(self._stream, since)
+        self._stream, changes = store_stream(self._stream, since)
         if self._latest_result:
             changes[RESULT_SECTION] = self._latest_result
         waiting = [checksum(part.payload) for part in self._stream.pending]

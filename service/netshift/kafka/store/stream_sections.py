@@ -7,7 +7,8 @@ from pydantic import ValidationError
 from netshift.errors import StateError, quoted
 from netshift.kafka.store.state_format import RESULT_SECTION
 from netshift.messages.outputs import Result
-from netshift.monitor.intake import Stream, load_stream
+from netshift.monitor.intake import Stream
+from netshift.storage.streams import load_stream
 
 
 def load_sections(name: str, sections: dict[str, bytes]) -> tuple[Stream, Result | None]:
