@@ -78,7 +78,7 @@ class EventsConfig(Table):
     """Streams that this table may feed at a time."""
     max_open_periods: PositiveInt = 20_000
     """Open periods of all its streams. Past it, partitions that run ahead wait for the others."""
-    max_open_pairs: PositiveInt = 2_000_000
+    max_open_pairs: PositiveInt = 1_000_000
     """Pairs in those periods, with the same effect."""
     max_empty_periods: PositiveInt = 1_000
     """Empty snapshots in a row. A longer silence ends a stream until its next event."""

@@ -1,0 +1,128 @@
+"""From a decoded record to the few values that are summed."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from msgspec import Struct
+
+from netshift.config.events import PLACEHOLDER
+from netshift.errors import quoted
+from netshift.events.fields import Getter, as_text, getter
+from netshift.events.plan import Plan
+from netshift.events.sums import Attributes
+from netshift.events.values import EventError, attribute_of, id_of, instant_of, weight_of
+from netshift.messages.fields import LONGEST_NAME
+
+Value = TypeVar("Value")
+
+
+class Event(Struct, gc=False):
+    """One with no targets adds no edge, and only shows how far time has come."""
+
+    time: float
+    stream: str = ""
+    source: str = ""
+    targets: tuple[str, ...] = ()
+    weight: float = 1.0
+    attributes: list[tuple[str, Attributes]] | None = None
+
+
+class _Field:
+    def __init__(self, role: str, path: str) -> None:
+        self.get: Getter = getter(path)
+        self._name = f"the {role} {quoted(path)}"
+
+    def refusal(self, problem: object) -> EventError:
+        return EventError(f"{self._name} {problem}")
+
+    def read(self, fields: dict[str, Any], convert: Callable[[Any], Value]) -> Value:
+        try:
+            return convert(self.get(fields))
+        except ValueError as problem:
+            raise self.refusal(problem) from None
+
+
+class EventReader:
+    def __init__(self, plan: Plan) -> None:
+        table, self._plan = plan.table, plan
+        self._time = _Field("time", table.time) if table.time else None
+        self._source, self._target = _Field("source", table.source), _Field("target", table.target)
+        self._weight = _Field("weight", table.weight) if table.weight else None
+        self._pieces = PLACEHOLDER.split(plan.stream)
+        self._stream_fields = [_Field("stream's field", path) for path in self._pieces[1::2]]
+        self._where = [
+            (getter(path), set(map(as_text, wanted if isinstance(wanted, list) else [wanted])))
+            for path, wanted in table.where.items()
+        ]
+        self._source_attributes, self._target_attributes = (
+            {name: _Field("attribute", path) for name, path in given.items()}
+            for given in (table.source_attributes, table.target_attributes)
+        )
+
+    def read(self, fields: dict[str, Any], timestamp: float) -> Event | None:
+        """Raises EventError. One that `where` leaves out is never refused: it keeps its time, or is None."""
+        wanted = not self._where or all(_matches(get(fields), texts) for get, texts in self._where)
+        try:
+            stream = self._stream(fields) if self._stream_fields else self._plan.stream
+            rules = self._plan.rules(stream)
+            if self._time is not None:
+                try:
+                    timestamp = instant_of(self._time.get(fields), rules.calendar.clock)
+                except ValueError as problem:
+                    raise self._time.refusal(problem) from None
+            elif timestamp <= 0:
+                raise EventError("the record has no timestamp: name the field that holds the time in `time`")
+        except EventError:
+            if wanted:
+                raise
+            return None
+        if not wanted:
+            return Event(timestamp)
+        event = Event(timestamp, stream, self._source.read(fields, id_of), self._target.read(fields, _ids))
+        if self._weight is not None:
+            event.weight = self._weight.read(fields, weight_of)
+            if event.weight < 0 and rules.forbids_negatives:
+                raise self._weight.refusal(f"is negative, which the {rules.profile.family} family forbids")
+        if self._source_attributes or self._target_attributes:
+            event.attributes = self._attributes(fields, event)
+        return event
+
+    def _stream(self, fields: dict[str, Any]) -> str:
+        pieces = self._pieces.copy()
+        pieces[1::2] = [field.read(fields, _part_of_name) for field in self._stream_fields]
+        if len(stream := "".join(pieces)) > LONGEST_NAME:
+            raise EventError(f"the stream's id {quoted(stream)} is longer than {LONGEST_NAME} characters")
+        return stream
+
+    def _attributes(self, fields: dict[str, Any], event: Event) -> list[tuple[str, Attributes]]:
+        found = []
+        for nodes, wanted in (
+            ((event.source,), self._source_attributes),
+            (event.targets, self._target_attributes),
+        ):
+            columns = {name: field.read(fields, _attribute_values) for name, field in wanted.items()}
+            for name, values in columns.items():
+                if len(values) not in (0, 1, len(nodes)):
+                    raise wanted[name].refusal(f"has {len(values):,} values for {len(nodes):,} nodes")
+            for at, node in enumerate(nodes):
+                own = {name: values[at % len(values)] for name, values in columns.items() if values}
+                if own := {name: value for name, value in own.items() if value is not None}:
+                    found.append((node, own))
+        return found
+
+
+def _matches(value: Any, texts: set[str | None]) -> bool:
+    return not texts.isdisjoint(map(as_text, value)) if type(value) is list else as_text(value) in texts
+
+
+def _ids(value: Any) -> tuple[str, ...]:
+    return tuple(map(id_of, value)) if type(value) is list else (id_of(value),)
+
+
+def _part_of_name(value: Any) -> str:
+    return id_of(as_text(value) if isinstance(value, bool) else value)
+
+
+def _attribute_values(value: Any) -> list[Any]:
+    """One value for all of an event's targets, or one for each."""
+    return list(map(attribute_of, value if isinstance(value, list) else [value]))
