@@ -1,0 +1,62 @@
+"""A record's bytes to an event's fields. Schemas come from outside, through `Framed`."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from netshift.config.events import Format
+from netshift.errors import quoted
+from netshift.events.values import EventError
+
+# Decodes a record that begins with a Schema Registry's id. It also takes the record's timestamp.
+Framed = Callable[[bytes, float], Any]
+
+# A frame is a magic byte, then a schema's id: 4 bytes for a number, 16 for a GUID.
+FRAME_BYTES = {0: 5, 1: 17}
+
+_decode_json = msgspec.json.Decoder().decode
+
+
+def decode_json(data: bytes) -> Any:
+    try:
+        return _decode_json(data)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        pass
+    try:  # slower, but it takes a byte-order mark, and NaN in a field that nobody asked for
+        return json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise EventError(f"the record is not JSON: {quoted(str(error), 200)}", "malformed") from None
+
+
+class Decoder:
+    """`framed` is None where no registry is configured."""
+
+    def __init__(self, expected: Format | None, framed: Framed | None) -> None:
+        self._expected, self._framed = expected, framed or _without_registry
+        self._takes_json = expected in (None, "json")
+
+    def decode(self, data: bytes, timestamp: float) -> dict[str, Any]:
+        """Raises EventError, and whatever `framed` raises for an outage."""
+        if not data:
+            raise EventError("the record is empty", "malformed")
+        if data[0] in FRAME_BYTES:
+            fields = self._framed(data, timestamp)
+        elif self._takes_json:
+            fields = decode_json(data)
+        else:
+            reason = f"the record does not begin with a schema's id, as {self._expected} from a registry does"
+            raise EventError(reason, "malformed")
+        if type(fields) is not dict:
+            raise EventError(f"the record is {quoted(fields)}, not an object with fields", "malformed")
+        return fields
+
+
+def _without_registry(data: bytes, _: float) -> Any:
+    """JSON needs no schema to be read, even where its serializer names one."""
+    try:
+        return decode_json(data[FRAME_BYTES[data[0]] :])
+    except EventError:
+        reason = "the record looks like Avro or Protobuf from a Schema Registry: set url in [schema_registry]"
+        raise EventError(reason, "malformed") from None
