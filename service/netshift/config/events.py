@@ -16,12 +16,13 @@ FieldPath = Annotated[str, Field(min_length=1)]
 AttributeName = Annotated[str, Field(min_length=1, max_length=256)]
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+LONGEST_NAME = 128
 
 
 def _check_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,128}", name):
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", name) or len(name) > LONGEST_NAME:
         raise ValueError(
-            "the name is 1 to 128 letters, digits, dots, _ or -, since it names a Kafka group; "
+            f"the name is 1 to {LONGEST_NAME} letters, digits, dots, _ or -, since it names a Kafka group; "
             "`stream` takes any text"
         )
     return name

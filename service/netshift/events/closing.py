@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from netshift.errors import quoted
 from netshift.events.book import Book, Cursor
 from netshift.events.plan import Plan
@@ -42,7 +44,8 @@ class Closer:
     def status(self) -> Status:
         book, table = self.book, self._plan.table
         crowded = book.open_periods > table.max_open_periods or book.open_pairs > table.max_open_pairs
-        return Status(book.marks, book.watermark, crowded)
+        marks = {number: replace(mark, recent=mark.recent[-1:]) for number, mark in book.marks.items()}
+        return Status(marks, book.watermark, crowded)
 
     @property
     def has_work(self) -> bool:

@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 
 
 class Event(Struct, gc=False):
-    """One with no targets adds no edge, and only shows how far time has come."""
+    """One with no targets only shows how far time has come. One that `where` left out has no stream."""
 
     time: float
     stream: str = ""

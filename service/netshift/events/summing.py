@@ -60,7 +60,7 @@ class Summer:
                         raise self._late(event, sums)
                     _add(sums, event)
             except EventError as refusal:
-                if event.targets:
+                if event.stream:
                     refusals[at] = refusal
                 continue
             if time > front and before > front:

@@ -42,7 +42,8 @@ class Watermark:
 
     def wait(self, read_to: float, status: Status, partitions: int) -> None:
         """The partition held no more events at the wall time `read_to`, and `status` was known by then."""
-        others = [status.marks.get(number, Mark()) for number in range(partitions) if number != self._number]
+        unheard = Mark()
+        others = [status.marks.get(number, unheard) for number in range(partitions) if number != self._number]
         active = [mark for mark in others if not mark.idle]
         unused = not (self.recent or any(mark.recent for mark in others))
         # When a silent topic wakes, its partitions are seldom written at the same moment.

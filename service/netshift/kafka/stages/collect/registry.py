@@ -59,8 +59,6 @@ class Registry:
         # The client keeps one text for each id, and Protobuf's is asked for in another form.
         self._client, self._protobuf_client = self._connect(settings), self._connect(settings)
         self._reader = lru_cache(_KEPT_SCHEMAS)(self._make_reader)
-        self.formats: set[str] = set()
-        """Those that have been met."""
 
     def decode(self, data: bytes, timestamp: float) -> Any:
         """Raises EventError for a fault of the record, and Unavailable for one of the registry."""
@@ -82,7 +80,6 @@ class Registry:
 
     def _make_reader(self, frame: bytes) -> Read:
         kind = (_schema(self._client, frame).schema_type or "AVRO").lower()
-        self.formats.add(kind)
         if self._expected not in (None, kind):
             raise EventError(f'the record is {kind}, but format is "{self._expected}"', "malformed")
         if kind == "json":
