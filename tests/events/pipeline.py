@@ -1,0 +1,95 @@
+"""The collector's two steps in memory, on a clock that the test moves. All passes through its stored form."""
+
+import json
+from collections import Counter
+from datetime import UTC, datetime
+
+from netshift import Config
+from netshift.events.book import Book
+from netshift.events.closing import Closed, Closer, Refused
+from netshift.events.plan import Plan
+from netshift.events.reading import EventReader
+from netshift.events.summing import Summer
+from netshift.events.sums import Mark, Report, Status, pack, unpack
+
+HOUR, DAY = 3_600, 86_400
+START = int(datetime(2020, 1, 6, tzinfo=UTC).timestamp())
+NOW = START + 2_000 * DAY
+
+
+def plan_of(config=None, **table):
+    table = {"time": "at", "every": "1h", "grace": "10m", "idle": "1m"} | table
+    return Plan("trips", Config.model_validate({"events": {"trips": table}, **(config or {})}))
+
+
+def event(seconds, source="a", target="b", **more):
+    return {"at": START + seconds, "source": source, "target": target, **more}
+
+
+def every_minute(first, last, **more):
+    """Events for the hours from `first` until `last`."""
+    return [event(60 * minute, **more) for minute in range(round(60 * first), round(60 * last))]
+
+
+def sums_of(snapshot):
+    sums = Counter()
+    for source, target, weight in snapshot["edges"]:
+        sums[source, target] += weight
+    return dict(sums)
+
+
+class Pipeline:
+    def __init__(self, partitions=1, now=NOW, listed=None, config=None, max_bytes=10**6, **table):
+        self.plan, self.listed, self.max_bytes = plan_of(config, **table), listed or {}, max_bytes
+        self.now, self.partitions = now, partitions
+        self.snapshots, self.refusals, self.unsent, self.ended = [], [], [], []
+        self.marks, self.pieces, self.written_bytes, self.status = {}, {}, 0, Status()
+        self.restart()
+
+    def restart(self):
+        """As after a crash."""
+        stored = {number: unpack(data, Mark) for number, data in self.marks.items()}
+        self.reader = EventReader(self.plan)
+        self.summers = [
+            Summer(self.plan, number, self.partitions, stored.get(number, Mark()), self.now)
+            for number in range(self.partitions)
+        ]
+        self.closer = Closer(self.plan, Book(data for _, data in sorted(self.pieces.items())), self.listed)
+
+    def send(self, events, partition=0):
+        read = [(fields, found) for fields in events if (found := self.reader.read(fields, self.now))]
+        judged = self.summers[partition].add([found for _, found in read], self.now)
+        self.refusals += [(read[at][0], error) for at, error in judged.refusals.items()]
+        self._pass_on(partition)
+        return judged
+
+    def wait(self, seconds, unread=()):
+        """Time passes, with every partition but the `unread` ones at its end."""
+        for _ in range(0, seconds, 5):
+            self.now += 5
+            for number, summer in enumerate(self.summers):
+                if number not in unread:
+                    summer.wait(self.now, self.status)
+                    self._pass_on(number)
+
+    def totals(self):
+        return [sum(sums_of(snapshot).values()) for snapshot in self.snapshots]
+
+    def codes(self):
+        return [error.code for _, error in self.refusals]
+
+    def _pass_on(self, partition):
+        if (report := self.summers[partition].report(self.now)) is None:
+            return
+        self.marks[partition] = pack(report.mark)
+        for record in report.records(self.max_bytes):
+            assert len(record) <= self.max_bytes
+            for outcome in [*self.closer.merge(unpack(record, Report)), *self.closer.close()]:
+                if isinstance(outcome, Closed):
+                    self.snapshots.append(json.loads(outcome.snapshot))
+                else:
+                    (self.unsent if isinstance(outcome, Refused) else self.ended).append(outcome)
+        written = self.closer.book.store()
+        self.written_bytes += sum(len(data or b"") for data in written.values())
+        self.pieces = {number: data for number, data in (self.pieces | written).items() if data is not None}
+        self.status = unpack(pack(self.closer.status), Status)
