@@ -26,6 +26,11 @@ def event(seconds, source="a", target="b", **more):
     return {"at": START + seconds, "source": source, "target": target, **more}
 
 
+def trip(seconds, source, targets, amount, status="OK"):
+    """An event that fits the schemas in registry.py."""
+    return event(seconds, {"id": source}, [{"id": each} for each in targets], amount=amount, status=status)
+
+
 def every_minute(first, last, **more):
     """Events for the hours from `first` until `last`."""
     return [event(60 * minute, **more) for minute in range(round(60 * first), round(60 * last))]
