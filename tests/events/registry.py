@@ -1,4 +1,4 @@
-"""A small Schema Registry on loopback: the calls that confluent-kafka's serializers and deserializers make."""
+"""A Schema Registry on loopback: the calls that confluent-kafka's serializers and deserializers make."""
 
 import json
 import re
@@ -19,7 +19,10 @@ from google.protobuf.message_factory import GetMessageClass
 
 AVRO_FIELDS = [
     {"name": "at", "type": {"type": "long", "logicalType": "timestamp-millis"}},
-    {"name": "source", "type": {"type": "record", "name": "Place", "fields": [{"name": "id", "type": "long"}]}},
+    {
+        "name": "source",
+        "type": {"type": "record", "name": "Place", "fields": [{"name": "id", "type": "long"}]},
+    },
     {"name": "target", "type": {"type": "array", "items": "Place"}},
     {"name": "amount", "type": ["null", "double"]},
     {"name": "status", "type": {"type": "enum", "name": "Status", "symbols": ["OK", "FAILED"]}},
@@ -59,7 +62,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class LoopbackRegistry(ThreadingHTTPServer):
-    """Set `failure` to a status and an error code to have every call fail, and `user` to ask for a sign-in."""
+    """Set `failure` to a status and an error code to fail every call, and `user` to ask for a sign-in."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -82,7 +85,9 @@ class LoopbackRegistry(ThreadingHTTPServer):
         if match := re.fullmatch(r"/schemas/(id|guid)s/(.+)", path):
             found = [each for each in self.schemas if str(each[match[1]]) == match[2]]
         elif match := re.fullmatch(r"/subjects/(.+)/versions/(\d+)", path):
-            found = [each for each in self.schemas if each["subject"] == unquote(match[1])][int(match[2]) - 1 :]
+            found = [each for each in self.schemas if each["subject"] == unquote(match[1])][
+                int(match[2]) - 1 :
+            ]
         else:
             return 404, {"error_code": 404, "message": "Not Found"}
         if not found:

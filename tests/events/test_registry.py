@@ -48,7 +48,7 @@ def test_a_changed_schema_is_read_as_it_was_written(registry):
 @pytest.mark.parametrize("kind", ["avro", "protobuf"])
 def test_bytes_that_do_not_fit_are_refused(registry, kind):
     read, data = reader(registry.url), registry.encoder(kind)(TRIP)
-    for cut, reason in (3, "ends within its schema's id"), (-4, "does not fit its schema"):
+    for cut, reason in (3, "ends within its schema's id"), (-1, "does not fit its schema"):
         with pytest.raises(EventError, match=reason):
             read(data[:cut])
 

@@ -190,13 +190,12 @@ class Rig:
     def group_offsets(self):
         return wait_until(self._ask_group_offsets, "the group's offsets")
 
-    def _ask_group_offsets(self):
+    def _ask_group_offsets(self, group=None, kind="snapshots"):
         """None if unanswered: a question asked while the broker restarts can be lost for good."""
         # Not read_committed, which would wait for a moment when no worker has a transaction open.
-        reader = Consumer(self.client | {"group.id": self.prefix, "isolation.level": "read_uncommitted"})
-        places = [
-            TopicPartition(self.topic("snapshots"), n) for n in range(self.partition_count("snapshots"))
-        ]
+        settings = {"group.id": group or self.prefix, "isolation.level": "read_uncommitted"}
+        reader = Consumer(self.client | settings)
+        places = [TopicPartition(self.topic(kind), n) for n in range(self.partition_count(kind))]
         with closing(reader), suppress(KafkaException):
             return [max(place.offset, 0) for place in reader.committed(places, 5)]
 

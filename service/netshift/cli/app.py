@@ -14,6 +14,8 @@ from netshift.errors import ConfigError, NetshiftError
 COMMANDS = (
     "demo",
     "serve",
+    "collect",
+    "notify",
     "publish",
     "replay",
     "tail",

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from netshift.cli.options import BootstrapOption, ConfigOption, PrefixOption
-from netshift.cli.preview import show_preview
 from netshift.cli.serve import run_until_signal
 from netshift.config.events import LONGEST_NAME, EventsConfig
 from netshift.config.root import Config
@@ -15,6 +14,7 @@ from netshift.files.config.config_file import load_config
 from netshift.kafka.client.clients import Clients
 from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.stages.collect import collecting
+from netshift.kafka.stages.collect.preview import show_preview
 from netshift.observe.logs import Level
 
 
@@ -26,10 +26,12 @@ def collect(
         bool, typer.Option("--preview", help="Show what a sample of the topic would give, and write nothing.")
     ] = False,
     topic: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The topic to preview. Default: all that are configured.")
+        str | None,
+        typer.Option(metavar="NAME", help="The topic to preview. Default: all that are configured."),
     ] = None,
     sample: Annotated[
-        int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many of the latest records to preview.")
+        int,
+        typer.Option(metavar="N", min=1, max=1_000_000, help="How many of the latest records to preview."),
     ] = 10_000,
     http: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="For metrics and probes. Default: 127.0.0.1:9464.")
@@ -43,7 +45,7 @@ def collect(
         raise ConfigError("--topic is for --preview, which prints the table that collecting needs")
     if topic is None and not settings.events:
         raise ConfigError(
-            "the configuration has no [events.NAME] table: `netshift collect --preview --topic NAME` prints one"
+            "there is no [events.NAME] table: `netshift collect --preview --topic NAME` prints one"
         )
     if not preview:
         return run_until_signal(settings, log_level, [collecting])
@@ -59,5 +61,7 @@ def _tables(settings: Config, topic: str | None) -> dict[str, EventsConfig]:
     if tables or topic is None:
         return tables
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
-        raise ConfigError(f"--topic {quoted(topic)} is no topic's name, which has letters, digits, ., _ and -")
+        raise ConfigError(
+            f"--topic {quoted(topic)} is no topic's name, which has letters, digits, ., _ and -"
+        )
     return {topic[:LONGEST_NAME]: EventsConfig(topic=topic)}

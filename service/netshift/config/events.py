@@ -37,7 +37,7 @@ def seconds_in(duration: str) -> int:
 
 
 def _flattened(table: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = _flattened(value) if isinstance(value, dict) else {}
         flat |= {f"{key}.{path}": each for path, each in inner.items()} or {key: value}

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from netshift.config.base import Table
 from netshift.config.dashboard import DashboardConfig
 from netshift.config.events import EventsConfig, EventsName, SchemaRegistryConfig
-from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
+from netshift.config.kafka import EVENT_TOPIC_KINDS, TOPIC_KINDS, KafkaConfig
 from netshift.config.limits import Limits
 from netshift.config.notify import PublicUrl, Receiver, ReceiverName
 from netshift.config.profile import Profile
@@ -40,7 +40,7 @@ class Config(Table):
     def _events_fit(self) -> Self:
         feeders: dict[str, str] = {}
         for name, table in self.events.items():
-            if (topic := table.topic or name) in map(self.kafka.topic, TOPIC_KINDS):
+            if (topic := table.topic or name) in map(self.kafka.topic, TOPIC_KINDS + EVENT_TOPIC_KINDS):
                 raise ValueError(f"events.{name} reads {topic}, which is one of netshift's own topics")
             if table.format in ("avro", "protobuf") and self.schema_registry.url is None:
                 raise ValueError(f"events.{name} reads {table.format}, which needs url in [schema_registry]")

@@ -1,4 +1,4 @@
-"""All that the closing step remembers, and how it is stored: as a whole now and then, and as changes between."""
+"""All that the closing step remembers. It is stored whole now and then, and as changes between."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""The second step, once for each table: merge the partitions' sums, and close what all of them have passed."""
+"""The second step, once for each table: merge the partitions' sums, and close what all have passed."""
 
 import math
 from collections.abc import Iterator

@@ -38,7 +38,9 @@ class Plan:
         others = [*config.streams.values(), Profile()] if "{" in self.stream else []
         self.calendars = list({calendar, *map(self._calendar, others)})
         self.period_seconds = period = calendar.interval.seconds
-        self.grace = seconds_in(self.table.grace) if self.table.grace else min(seconds_in(DEFAULT_GRACE), period)
+        self.grace = (
+            seconds_in(self.table.grace) if self.table.grace else min(seconds_in(DEFAULT_GRACE), period)
+        )
         self.idle = seconds_in(self.table.idle) if self.table.idle else min(seconds_in(DEFAULT_IDLE), period)
 
     def _rules(self, stream: str) -> StreamRules:

@@ -77,7 +77,7 @@ def suggest_fields(table: EventsConfig, fields: list[Field]) -> dict[str, str]:
         found["time"] = max(times, key=lambda path: len(_TIME_WORDS & set(words(path))))
     ids = [field for field in fields if field.kind in ("text", "number") and field.path != table.weight]
     if len(ids) >= 2 and not given >= {"source", "target"}:
-        known = {end: getattr(table, end) for end in ("source", "target") if end in given}
+        known: dict[str, str] = {end: getattr(table, end) for end in ("source", "target") if end in given}
         ends = zip(("source", "target"), _named_ends(ids, known) or _alike_ends(ids), strict=True)
         found |= {end: path for end, path in ends if end not in known and path not in known.values()}
     return found
@@ -114,7 +114,9 @@ def suggest_every(times: Sequence[float]) -> str:
 def as_toml(name: str, table: EventsConfig) -> str:
     """The table as a configuration file would hold it."""
     settings = table.model_dump(exclude_unset=True, exclude_none=True)
-    return "\n".join([f"[events.{_key(name)}]", *(f"{key} = {_toml(each)}" for key, each in settings.items())])
+    return "\n".join(
+        [f"[events.{_key(name)}]", *(f"{key} = {_toml(each)}" for key, each in settings.items())]
+    )
 
 
 def _key(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The first step, on each partition of the events' topic: judge each event's time, and add it to its period."""
+"""The first step, on each partition of the topic: judge each event's time, and add it to its period."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -51,7 +51,10 @@ class Sums(Struct):
             self.describe(node, name, time, value)
 
     def halves(self) -> list["Sums"]:
-        tables = zip(*map(_halves, (self.pairs, self.loops, self.attributes)), strict=True)
+        """Or the whole, if it cannot be cut."""
+        if max(len(self.pairs), len(self.loops), len(self.attributes)) < 2:
+            return [self]
+        tables = zip(_halves(self.pairs), _halves(self.loops), _halves(self.attributes), strict=True)
         counts = self.events // 2, self.events - self.events // 2
         place = self.stream, self.start, self.end
         return [Sums(*place, count, *half) for count, half in zip(counts, tables, strict=True)]
@@ -85,13 +88,14 @@ class Report(Struct):
     def records(self, max_bytes: int) -> list[bytes]:
         if len(whole := pack(self)) <= max_bytes:
             return [whole]
-        sums = self.sums
-        if len(sums) == 1 and max(map(len, (sums[0].pairs, sums[0].loops, sums[0].attributes))) > 1:
-            sums = sums[0].halves()
+        sums = self.sums[0].halves() if len(self.sums) == 1 else self.sums
         if len(sums) < 2:
             return [whole]  # a few kilobytes at most; the broker says what to raise
         middle = len(sums) // 2
-        first, second = Report(self.partition, sums[:middle]), Report(self.partition, sums[middle:], self.mark)
+        first, second = (
+            Report(self.partition, sums[:middle]),
+            Report(self.partition, sums[middle:], self.mark),
+        )
         return first.records(max_bytes) + second.records(max_bytes)
 
 

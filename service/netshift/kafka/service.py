@@ -10,6 +10,7 @@ from netshift.config.root import Config
 from netshift.kafka.client.clients import Clients
 from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.client.dead_letters import CODES
+from netshift.kafka.stages.collect import collecting
 from netshift.kafka.stages.monitor import monitoring
 from netshift.kafka.stages.notify import notifying
 from netshift.kafka.worker.context import Context, Job, Part
@@ -20,7 +21,7 @@ from netshift.observe.metrics import Metrics
 
 log = structlog.get_logger()
 
-SERVE: tuple[Part, ...] = (monitoring, notifying)
+SERVE: tuple[Part, ...] = (monitoring, collecting, notifying)
 
 
 def run_service(

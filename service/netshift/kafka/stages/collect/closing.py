@@ -86,7 +86,9 @@ class _Closing(Task):
     def _merge(self, record: Incoming, work: Work) -> bool:
         """False if the record must wait."""
         try:
-            refused = self._closer.merge(unpack(record.value or b"", Report)) if record.key == self._key else []
+            refused = (
+                self._closer.merge(unpack(record.value or b"", Report)) if record.key == self._key else []
+            )
         except NewerFormatError as error:
             work.wait = f"cannot use the sums at {self._partition.origin(record.offset)}: {error}"
             return False

@@ -1,4 +1,4 @@
-"""Protobuf records as plain fields. The deserializer wants a message's class, so it is built from the schema."""
+"""Protobuf records as plain fields. The deserializer wants a message's class, built from the schema."""
 
 import base64
 import io

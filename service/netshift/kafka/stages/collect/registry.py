@@ -88,7 +88,8 @@ class Registry:
         if kind == "avro":
             from confluent_kafka.schema_registry.avro import AvroDeserializer
 
-            return AvroDeserializer(self._client)
+            read: Read = AvroDeserializer(self._client)
+            return read
         from netshift.kafka.stages.collect.protobuf import ProtobufReader
 
         return ProtobufReader(self._protobuf_client, _schema(self._protobuf_client, frame, fmt="serialized"))
@@ -161,4 +162,6 @@ def _read_secret(name: str, path: str) -> str:
     except (OSError, ValueError) as error:
         # The path stays out of the message, in case the secret itself was written in its place.
         reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise ConfigError(f"schema_registry.client_files: cannot read the file for {name}: {reason}") from None
+        raise ConfigError(
+            f"schema_registry.client_files: cannot read the file for {name}: {reason}"
+        ) from None

@@ -23,7 +23,7 @@ _NOTHING = Heard(NEVER, Status())
 
 
 class Statuses:
-    """Only what is written from now on matters: each partition that starts to run brings a new status about."""
+    """Only what is written from now on matters: a partition that starts to run brings a new status about."""
 
     def __init__(self, context: Context) -> None:
         self._stop, self._latest = context.stop, dict.fromkeys(context.config.events, _NOTHING)

@@ -86,7 +86,9 @@ class _Summing(Task):
         outcomes.update(refusal.letter.code for refusal in work.refusals)
         work.on_commit.append(partial(self._stage.metrics.read, self._name, outcomes, lateness))
 
-    def _read(self, queue: deque[Item], work: Work, outcomes: Counter[str]) -> tuple[list[Incoming], list[Event]]:
+    def _read(
+        self, queue: deque[Item], work: Work, outcomes: Counter[str]
+    ) -> tuple[list[Incoming], list[Event]]:
         """The events at the head of the queue, with their records. Other records are accounted for."""
         decode, read = self._stage.decoder.decode, self._stage.reader.read
         records, events = [], []

@@ -1,4 +1,4 @@
-"""`netshift collect --preview`. The report goes to stderr and the configuration to stdout, ready to be saved."""
+"""`netshift collect --preview`. The report goes to stderr and the configuration to stdout."""
 
 import time
 from collections import Counter
@@ -31,8 +31,8 @@ def show_preview(cluster: Cluster, config: Config, name: str, table: EventsConfi
     def plan_of(**settings: str) -> Plan:
         return Plan(name, config.model_copy(update={"events": {name: table.model_copy(update=settings)}}))
 
-    console, plan = Console(stderr=True, markup=False, highlight=False, emoji=False), plan_of()
-    findings = Findings()
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    plan, findings = plan_of(), Findings()
     listed, decoder = listed_nodes(plan, findings), decoder_for(plan, config)
     records = read_sample(cluster, plan.topic, most)
     if not (count := sum(map(len, records.values()))):
@@ -59,7 +59,9 @@ def show_preview(cluster: Cluster, config: Config, name: str, table: EventsConfi
     for outcome, amount in (result.outcomes + undecoded).items():
         why = reason if outcome == "malformed" else result.reasons.get(outcome)
         console.print(printable(f"{amount:>9,} {outcome}" + (f", such as: {why}" if why else "")))
-    console.print(f"Events lay up to {result.lateness:,.0f} s behind earlier ones; grace is {plan.grace:,} s.")
+    console.print(
+        f"Events lay up to {result.lateness:,.0f} s behind earlier ones; grace is {plan.grace:,} s."
+    )
     _show_snapshots(console, plan, result)
     guessed = f", with a guess for {', '.join(chosen)}" if chosen else ""
     console.print(f"A configuration to start from{guessed}:\n")
@@ -92,14 +94,16 @@ def _fields_table(fields: list[Field], events: int) -> Table:
         distinct = list(dict.fromkeys(field.texts))
         kind = f"list of {field.kind}" if field.is_list else field.kind
         example = printable(", ".join(distinct[:3])[:_SHOWN_CHARACTERS])
-        table.add_row(printable(field.path), kind, f"{field.events / events:.0%}", f"{len(distinct):,}", example)
+        table.add_row(
+            printable(field.path), kind, f"{field.events / events:.0%}", f"{len(distinct):,}", example
+        )
     return table
 
 
 def _show_snapshots(console: Console, plan: Plan, result: Preview) -> None:
     console.print(
-        f"\nThey make {counted(len(result.snapshots), 'snapshot')}, of which the first and the last may be "
-        "cut short by the sample." + (" The latest:" if result.snapshots else "")
+        f"\nThey make {counted(len(result.snapshots), 'snapshot')}. The sample may cut a period short at "
+        "either end." + (" The latest:" if result.snapshots else "")
     )
     table = Table("stream", "period", "events", "nodes", "pairs", "weight", box=None, padding=(0, 2))
     for stream, start, events, snapshot in result.snapshots[-_SHOWN_SNAPSHOTS:]:

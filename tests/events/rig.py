@@ -1,0 +1,58 @@
+"""A deployment under test that also has a user's topic of events, which `[events.trips]` reads."""
+
+import json
+
+from confluent_kafka.admin import NewTopic
+
+from netshift.config.events import EventsConfig
+from netshift.events.suggest import as_toml
+from tests.worker.processes import Worker, wait_until
+from tests.worker.rig import Rig
+
+TABLE = {"time": "at", "every": "1h", "grace": "10m", "idle": "1h"}
+
+
+class EventRig(Rig):
+    def create_events(self, partitions):
+        topic = NewTopic(self.topic("trips"), partitions, config={"retention.ms": "-1"})
+        self.admin.create_topics([topic])[topic.topic].result()
+        self.await_events(partitions)
+        return self
+
+    def await_events(self, partitions):
+        def have_leaders():
+            try:
+                return len(self.watermarks("trips")) == partitions
+            except Exception:  # a new partition is listed before its leader takes requests
+                return False
+
+        wait_until(have_leaders, "the topic of events")
+
+    def events_table(self, **table):
+        return as_toml("trips", EventsConfig(topic=self.topic("trips"), **TABLE | table)) + "\n"
+
+    def configure_events(self, extra="", profile="", **table):
+        self.configure(self.events_table(**table) + extra, profile)
+        return self
+
+    def collector(self, *patches):
+        arguments = ["collect", "--config", self.config, "--http", "127.0.0.1:0"]
+        self._commands.append(Worker(arguments, self.directory / f"collector-{next(self._numbers)}", patches))
+        return self._commands[-1]
+
+    def send_events(self, events, partition=0, flush=True):
+        """Dicts go as JSON, and anything else as it is."""
+        for event in events:
+            value = json.dumps(event) if isinstance(event, dict) else event
+            self.producer.produce(self.topic("trips"), value, None, partition)
+        assert not flush or self.producer.flush(90) == 0
+
+    def stage_offsets(self, stage, kind):
+        return wait_until(
+            lambda: self._ask_group_offsets(f"{self.prefix}-{stage}", kind), "the stage's offsets"
+        )
+
+    def snapshots(self, number):
+        """All that have been made, once there are `number`."""
+        self.wait_for("snapshots", number)
+        return [json.loads(record.value()) for record in self.all_records("snapshots")]
