@@ -1,0 +1,1 @@
+"""The statistics behind the charts `nodes`, `pairs` and `structure`, and their limits."""

@@ -1,0 +1,104 @@
+"""Limits from each statistic's own past, so that they hold for any size and roughness of network.
+
+A chart is the largest of a few *parts*, each over its own limit, and they share the chart's false signals
+equally. A part that is a maximum over many nodes or pairs has an exponential tail, as in Gumbel's law, so
+
+    limit = u + beta log(0.1 / rate),
+
+where u is its 90th percentile. A part that is one standardized number has a normal tail. No limit is below the
+one for independent normal scores.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from msgspec import Struct
+from scipy.special import ndtri
+
+from netshift.arrays import Floats
+from netshift.shares.arrays import Singles
+from netshift.shares.memory.pace import Pace
+from netshift.shares.memory.scores import Pool
+
+Kind = Literal["surge", "rise", "fall", "reach", "flood", "stop", "ring", "strangeness", "persistence"]
+Rates = tuple[float, float, float]
+
+
+class Part(NamedTuple):
+    kind: Kind
+    role: int = 0
+    """0 for what nodes send and 1 for what they receive, which may be as unlike as customers and shops."""
+
+
+_NODE_KINDS: tuple[Kind, ...] = ("surge", "rise", "fall", "reach")
+_OTHER_KINDS: tuple[Kind, ...] = ("flood", "stop", "ring", "strangeness", "persistence")
+PARTS = (*(Part(kind, role) for kind in _NODE_KINDS for role in (0, 1)), *map(Part, _OTHER_KINDS))
+FLOOD, STOP, RING, STRANGENESS, PERSISTENCE = range(len(PARTS) - len(_OTHER_KINDS), len(PARTS))
+CHARTS = {
+    "nodes": slice(0, FLOOD),
+    "pairs": slice(FLOOD, STRANGENESS),
+    "structure": slice(STRANGENESS, len(PARTS)),
+}
+
+HISTORY = 256
+# Statistics are kept from this age on, and give limits once there are this many.
+FIRST_KEPT, FEWEST = 8, 12
+_REFIT_EVERY = 16
+_TAIL = 0.1
+# From the median to the 90th percentile: in scales of a Gumbel law, and in standard deviations of a normal one.
+_GUMBEL_GAP, _NORMAL_GAP = 1.884, 1.282
+# Bursts can be rarer than u shows, so beta is the mean excess over u, up to this many times what the
+# percentiles say. More would let changes hide one another. Nothing falls below zero, so falls need none of it.
+_HEAVIEST_TAIL = np.array([1.0 if part.kind in ("fall", "stop") else 3.0 for part in PARTS])
+# Four nodes that have just begun to deal with each other have this density by their third period.
+_LEAST_RING = 3.5
+_PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
+
+
+class History(Struct, frozen=True):
+    values: Singles
+    """(periods, parts), oldest first."""
+    limits: tuple[float, ...]
+    """Infinite for a part that cannot signal."""
+    rates: Rates
+    """Those that the limits are for."""
+
+
+EMPTY_HISTORY = History(np.zeros((0, len(PARTS)), np.float32), (math.inf,) * len(PARTS), (0.0, 0.0, 0.0))
+
+
+def refitted(history: History, rates: Rates, nodes: Pool, pairs: Pool, pace: Pace) -> History:
+    """The history with limits that are up to date."""
+    count = len(history.values)
+    if count < FEWEST or (rates == history.rates and pace.age % (_REFIT_EVERY if count == HISTORY else 4)):
+        return history
+    periods = min(pace.age, pace.span)
+    active = [max(float(pool.counts.sum(1).max()) / periods, 1.0) for pool in (nodes, pairs)]
+    return History(history.values, tuple(fit_limits(history.values, rates, *active).tolist()), rates)
+
+
+def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Floats:
+    """Each part's limit, for a network with this many active nodes and pairs."""
+    allowed = np.repeat(np.divide(rates, _PARTS_IN_CHART), _PARTS_IN_CHART)
+    rate = np.maximum(allowed, 1e-100)
+    least = -ndtri(rate / np.repeat([nodes, pairs, 1.0], _PARTS_IN_CHART))
+    least[RING] = _LEAST_RING
+
+    ordered = np.sort(values, axis=0)
+    cut = len(ordered) - 1 - round(_TAIL * len(ordered))
+    middle, high = ordered[len(ordered) // 2].astype(np.float64), ordered[cut].astype(np.float64)
+    scale = (high - middle) / _GUMBEL_GAP
+    excess = np.add.reduce(ordered[cut + 1 :] - high) / (len(ordered) - cut - 1)
+    scale = np.minimum(np.maximum(excess, scale), _HEAVIEST_TAIL * scale)
+    limits = high + scale * np.log(_TAIL / rate)
+    single = CHARTS["structure"]
+    limits[single] = (middle + (high - middle) / _NORMAL_GAP * least)[single]
+    return np.where(allowed > 0, np.maximum(limits, least), np.inf)
+
+
+def next_history(history: History, values: list[float], pace: Pace) -> History:
+    if pace.age < FIRST_KEPT:
+        return history
+    kept = np.concatenate([history.values[1 - HISTORY :], np.array([values], np.float32)])
+    return History(kept, history.limits, history.rates)

@@ -1,0 +1,61 @@
+"""Rings: a few nodes whose pairs among themselves all carry far more than they should.
+
+The statistic is the density, evidence over nodes, of the densest set that peeling finds (Bahmani, Kumar and
+Vassilvitskii, Densest Subgraph in Streaming and MapReduce, 2012). A mass mailing is a star, and a star's
+density stays below that of one of its pairs, however many they are. Two-sided rings count as well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Ints
+from netshift.shares.arrays import Singles, heaviest, single
+from netshift.shares.memory.pairs import PairComparison
+
+# A pair is evidence only so far as it has over this many times its expected weight.
+_TIMES_EXPECTED = single(4)
+# A pair's evidence is its trend, between these. One flood is no ring.
+_LEAST, _MOST = single(0.8), single(4)
+# Four nodes that all deal with each other.
+FEWEST_PAIRS = 6
+# Only this many pairs are searched, those with the most evidence.
+MOST_PAIRS = 20_000
+
+
+class Ring(NamedTuple):
+    density: float
+    pairs: Ints
+    """Positions in the comparison."""
+
+
+NO_RING = Ring(0.0, np.zeros(0, np.int64))
+
+
+def densest_ring(now: PairComparison, present: Ints, weights: Singles) -> Ring:
+    rarity = weights - now.expected.take(present) * _TIMES_EXPECTED
+    rarity /= weights
+    evidence = np.minimum(abs(now.trend.take(present)), _MOST)
+    evidence *= rarity
+    (chosen,) = (evidence > _LEAST).nonzero()
+    if len(chosen) < FEWEST_PAIRS:
+        return NO_RING
+    if len(chosen) > MOST_PAIRS:
+        chosen = chosen[heaviest(evidence[chosen], MOST_PAIRS)]
+    pairs, values = present[chosen], evidence[chosen].astype(np.float64)
+    source, target, count = now.source[pairs], now.target[pairs], len(now.sent)
+
+    best = NO_RING
+    while len(pairs) >= FEWEST_PAIRS:
+        degree = np.bincount(source, values, count) + np.bincount(target, values, count)
+        density = float(values.sum() / np.count_nonzero(degree))
+        if density > best.density:
+            best = Ring(density, pairs)
+        # Taking out a node with less than the density raises it. Some more go too, to end in few rounds.
+        stays = degree > 1.5 * best.density
+        (kept,) = (stays[source] & stays[target]).nonzero()
+        if len(kept) == len(pairs):
+            stays = degree > 2.001 * density
+            (kept,) = (stays[source] & stays[target]).nonzero()
+        pairs, values, source, target = pairs[kept], values[kept], source[kept], target[kept]
+    return best

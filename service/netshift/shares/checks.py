@@ -1,0 +1,82 @@
+"""Whether a memory or a period that was read from storage is one that the layer can go on with."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netshift.arrays import Ints
+from netshift.shares.arrays import pair_ends
+from netshift.shares.charts.limits import HISTORY, PARTS
+from netshift.shares.communities.partition import MOST_COMMUNITIES
+from netshift.shares.memory.scores import CLASSES
+from netshift.shares.period import Period
+from netshift.shares.state import Memory
+
+
+def memory_fault(memory: Memory) -> str | None:
+    """What is wrong, or None."""
+    nodes, pairs, structure, seasons = memory.nodes, memory.pairs, memory.structure, memory.nodes.seasons
+    count, measures = memory.communities.size, 6 if memory.directed else 3
+    phases = [sums for cycle in seasons.sums.values() for sums in cycle if sums is not None]
+    history = memory.history.values
+    shapes = (
+        _are(np.float32, (measures, count), nodes.amount, nodes.exposure, nodes.record, nodes.trend),
+        _are(np.float32, (pairs.keys.size,), pairs.amount, pairs.record, pairs.trend),
+        _are(np.float32, (count,), structure.usual, structure.seen),
+        _are(np.float32, (2, measures, seasons.nodes.size), *phases),
+        _are(np.float32, (min(history.size // len(PARTS), HISTORY), len(PARTS)), history),
+        _are(np.float64, (measures, CLASSES), nodes.pool.squares, nodes.pool.counts),
+        _are(np.float64, (1, CLASSES), pairs.pool.squares, pairs.pool.counts),
+        all(length == len(cycle) for length, cycle in seasons.sums.items()),
+        all(len(hold.burst) == measures for hold in memory.node_holds.held.values()),
+        all(len(hold.burst) == 1 for hold in memory.pair_holds.held.values()),
+        len(memory.history.limits) == len(PARTS),
+    )
+    if not all(shapes):
+        return "its arrays do not fit together"
+    held = np.array([*memory.node_holds.held, *memory.node_holds.shifts], np.int64)
+    held_pairs = np.array(sorted({*memory.pair_holds.held, *memory.pair_holds.shifts}), np.int64)
+    places = (
+        _within(seasons.nodes, count),
+        _within(held, count),
+        _within(memory.communities, MOST_COMMUNITIES + 1),
+    )
+    if not (all(places) and _are_pairs(pairs.keys, count) and _are_pairs(held_pairs, count)):
+        return "it names a node that it does not have"
+    if (
+        any((values < 0).any() for values in (nodes.amount, pairs.amount, *phases))
+        or (nodes.exposure <= 0).any()
+    ):
+        return "it holds a negative weight"
+    return None
+
+
+def period_fault(period: Period, memory: Memory) -> str | None:
+    """What keeps a period from following a memory, or None."""
+    before, moved = memory.communities.size, period.moved
+    if moved is None:
+        fits = period.nodes >= before
+    else:
+        fits = moved.shape == (before,) and _within(moved + 1, period.nodes + 1)
+    if not (
+        fits and _are_pairs(period.keys, period.nodes) and _are(np.float32, period.keys.shape, period.weights)
+    ):
+        return "its nodes and pairs do not fit the memory"
+    if any(phase >= length for length, phase in period.phases):
+        return "a phase is beyond its cycle"
+    return None
+
+
+def _are(kind: type, shape: tuple[int, ...], *arrays: NDArray[Any]) -> bool:
+    return all(array.dtype == kind and array.shape == shape for array in arrays)
+
+
+def _within(values: Ints, count: int) -> bool:
+    return _are(np.int64, (values.size,), values) and bool(((values >= 0) & (values < count)).all())
+
+
+def _are_pairs(keys: Ints, count: int) -> bool:
+    if not _are(np.int64, (keys.size,), keys):
+        return False
+    return bool((np.diff(keys) > 0).all()) and all(_within(ends, count) for ends in pair_ends(keys))

@@ -1,0 +1,1 @@
+"""Communities, learned from the memory of pairs."""

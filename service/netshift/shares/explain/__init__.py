@@ -1,0 +1,1 @@
+"""From a signal to causes, a sentence and a picture."""

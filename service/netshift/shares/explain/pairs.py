@@ -1,0 +1,45 @@
+"""Findings about a pair, or a ring."""
+
+import numpy as np
+
+from netshift.arrays import Ints
+from netshift.shares.explain.scene import Finding, Scene, periods_before
+
+
+def pair_finding(scene: Scene, at: int, chart: str, statistic: float, strength: float) -> Finding:
+    pairs = scene.now.pairs
+    ends = [int(pairs.source[at]), int(pairs.target[at])]
+    arrow = "->" if scene.profile.directed else "<->"
+    name, label = f"pair[{arrow.join(map(scene.id, ends))}]", f" {arrow} ".join(map(scene.label, ends))
+    observed, expected = float(pairs.observed[at]), float(pairs.expected[at])
+    if observed > expected or chart == "nodes":
+        # What its ends had includes the flood, so the figure to give is from before it.
+        expected = min(expected, float(scene.usual_weights[at]))
+    cause = scene.group(name, label, ends, statistic, (observed, expected))
+    first, second = map(scene.name, ends)
+    where = f"from {first} to {second}" if scene.profile.directed else f"between {first} and {second}"
+    verb = "surged" if cause.direction == "up" else "fell" if observed else "stopped"
+    held = scene.now.memory.pair_holds.held.get(int(scene.now.joined.memory.keys[at]))
+    began = max(periods_before(float(pairs.steps[at]), float(pairs.trend[at])), held.periods if held else 0)
+    sentence = f"Traffic {where} {verb}: {scene.against(cause)}."
+    return Finding(
+        chart, f"{name} {cause.direction}", strength, (cause,), sentence, began, frozenset(ends), (at,)
+    )
+
+
+def ring_finding(scene: Scene, ring: Ints, limit: float) -> Finding:
+    pairs, density = scene.now.pairs, scene.now.ring.density
+    observed, expected = pairs.observed[ring], pairs.expected[ring]
+    nodes = scene.busiest_ends(ring, observed - expected)
+    size = float(pairs.z[ring].sum() / np.sqrt(len(ring)))
+    label = f"ring of {len(nodes):,} nodes"
+    cause = scene.group("ring", label, nodes, abs(size), (observed.sum(), expected.sum()))
+    sentence = (
+        f"Nodes {scene.names(nodes, len(nodes), 6)} formed a ring: {len(ring):,} pairs among them that seldom "
+        f"have traffic carried {scene.against(cause)}."
+    )
+    began = periods_before(float(pairs.steps[ring].sum()), float(pairs.trend[ring].sum()))
+    key = f"ring {min(map(scene.id, nodes))}"
+    return Finding(
+        "pairs", key, density / limit, (cause,), sentence, began, frozenset(nodes), tuple(ring.tolist())
+    )

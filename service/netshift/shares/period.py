@@ -1,0 +1,31 @@
+"""One period as the layer's numerics see it: all that a step depends on, so a journal of these can be replayed."""
+
+from msgspec import Struct
+
+from netshift.arrays import Ints
+from netshift.shares.arrays import Singles
+
+Phases = tuple[tuple[int, int], ...]
+
+
+class Rules(Struct, frozen=True):
+    """What the profile decides."""
+
+    directed: bool
+    rates: tuple[float, float, float]
+    """False signals a period that `nodes`, `pairs` and `structure` may give; 0 for one that cannot signal."""
+    patience: int
+    """Signals in a row after which a change is the new normal."""
+
+
+class Period(Struct, frozen=True):
+    nodes: int
+    moved: Ints | None
+    """Each former node's position in this roster, or -1. None where nodes were only added at the end."""
+    keys: Ints
+    """The pairs that have a weight, sorted."""
+    weights: Singles
+    """Their weights' sizes."""
+    phases: Phases
+    """Each cycle's length and this period's phase in it, shortest first."""
+    rules: Rules
