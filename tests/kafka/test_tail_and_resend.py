@@ -3,20 +3,20 @@ import signal
 from base64 import b64decode
 
 import pytest
+from confluent_kafka.admin import NewPartitions
 
 from netshift.kafka.client.dead_letters import DeadLetter
 from netshift.kafka.client.reader import TopicReader
-from netshift.kafka.client.topics import ensure_topics
+from netshift.kafka.client.topics import ensure_topics, partition_count
 from netshift.messages.outputs import Alarm
 from tests.kafka.commands import NETSHIFT, background, records, snapshot, wait_for
 
 HOSTILE = "[bold]x\x1b[2J\x9b\n"
 
 
-def alarm(stream, summary="More mail."):
-    time = "2020-01-01T00:00:00Z"
+def alarm(stream, summary="More mail.", time="2020-01-01T00:00:00Z", **given):
     fields = {"id": "1", "status": "firing", "charts": ["spike"], "causes": [], "time": time, "onset": time}
-    return Alarm(stream=stream, summary=summary, **fields).to_json()
+    return Alarm(stream=stream, summary=summary, **fields | given).to_json()
 
 
 @pytest.fixture
@@ -68,6 +68,67 @@ def test_only_committed_records_show_and_a_log_that_ends_in_markers_ends(netshif
         "mail-eu",
         "mail-us",
     ]
+
+
+def test_alarms_are_filtered_by_date_severity_and_status(netshift, clients, write_alarms):
+    alarms = {
+        "slight": {"severity": "info"},
+        "closed": {"status": "resolved"},
+        "severe": {"severity": "critical", "time": "2020-01-02T00:00:00Z"},
+        "western": {"time": "2020-01-02T00:00:00Z", "timezone": "America/New_York"},  # still 1 January there
+    }
+    for stream, fields in alarms.items():
+        write_alarms(stream, value=alarm(stream, **fields))
+    settle(clients, 4)
+
+    def shown(*flags):
+        return streams_in(netshift("tail", "alarms", "--exit", "--json", *flags))
+
+    assert shown("--severity", "warning", "--status", "firing") == ["severe", "western"]
+    assert shown("--until", "2020-01-02") == ["closed", "slight", "western"]
+    assert shown("--since", "2020-01-02T00:00Z") == ["severe", "western"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["alarms", "--since", "soon"], "--since: 'soon' is not"),
+        (["results", "--severity", "info"], "alarms"),
+    ],
+)
+def test_a_wrong_filter_is_named(command, arguments, words):
+    ended = command("tail", *arguments)
+    assert ended.status == 2
+    assert words in ended.err
+
+
+def test_partitions_that_are_added_are_followed(clients):
+    ensure_topics(clients, ["alarms"])
+    with TopicReader(clients, "alarms", print, only_new=True) as reader:
+        admin = clients.connect()
+        admin.create_partitions([NewPartitions(reader.topic, 3)])[reader.topic].result()
+        wait_for(lambda: partition_count(clients, admin, "alarms") == 3, "the new partition")
+        producer = clients.producer()
+        producer.produce(reader.topic, alarm("moved"), "moved", partition=2)
+        assert producer.flush(60) == 0
+        assert [record.key() for record in wait_for(lambda: reader.poll(0.2), "its alarm", 30)] == [b"moved"]
+
+
+def test_backwards_reads_the_latest_records_once_and_the_newest_stretch_first(clients, monkeypatch):
+    monkeypatch.setattr("netshift.kafka.client.reader._FIRST_STRETCH", 10)
+    ensure_topics(clients, ["results"])
+    producer = clients.producer()
+    for partition, count in enumerate([200, 5]):
+        for _ in range(count):
+            producer.produce(clients.config.topic("results"), b"", partition=partition)
+    assert producer.flush(60) == 0
+    with TopicReader(clients, "results", print) as reader:
+        batches, parts = zip(*reader.backwards(105), strict=True)
+    long, short = (
+        [one.offset() for batch in batches for one in batch if one.partition() == at] for at in (0, 1)
+    )
+    assert (long, short) == ([*range(190, 200), *range(160, 190), *range(100, 160)], [0, 1, 2, 3, 4])
+    assert (list(parts), parts[-1]) == (sorted(parts), 1)
 
 
 def test_users_text_stays_text(netshift, clients, write_alarms):

@@ -1,12 +1,21 @@
 """Results and alarms made to order, for what a monitor's own output would not reach."""
 
+import json
 from datetime import UTC, datetime, timedelta
+from urllib.parse import urlencode
 
-from netshift.messages.outputs import Alarm, Cause, ChartReading, GroupTable, ModelSummary, Result
+from netshift.messages.outputs import Alarm, Cause, ChartReading, GroupTable, ModelSummary, Result, Subgraph
+from netshift.observe.dashboard.routes import respond
 
 MODEL = ModelSummary(
     family="poisson", interval="1d", directed=True, terms=["pair(role)"], estimator="iterated", season=None
 )
+
+
+def get(board, path, **query):
+    status, _, body = respond(board, f"{path}?{urlencode(query)}")
+    assert status == 200, body
+    return json.loads(body if isinstance(body, bytes) else b"".join(body))
 
 
 def day(period):
@@ -36,6 +45,18 @@ def result(stream="mail", period=0, *, coefficients=("intercept", "a", "b"), wat
         "model": MODEL,
     }
     return Result(stream=stream, time=day(period), **defaults | fields)
+
+
+def network(label="Ann"):
+    """Ann writes far more to Bob and no longer to Cy. Bob and Cy are as ever."""
+    nodes = [("ann", label, 80, 30, True), ("bob", "Bob", 90, 88, False), ("cy", "Cy", 12, 14, False)]
+    pairs = [("ann", "bob", 75, 7, True), ("ann", "cy", 0, 20, True), ("bob", "cy", 12, 11, False)]
+    figures = ("observed", "expected", "changed")
+    return Subgraph(
+        directed=True,
+        nodes=[dict(zip(("id", "label", *figures), node, strict=True), group="CEO") for node in nodes],
+        edges=[dict(zip(("source", "target", *figures), pair, strict=True)) for pair in pairs],
+    )
 
 
 def alarm(stream="mail", period=0, *, label="CEO", node="ann", **fields):

@@ -1,13 +1,18 @@
 """The live page and the report in headless Chromium."""
 
+import html
 import re
 from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
 
+from netshift.config.dashboard import DashboardConfig
 from netshift.observe.dashboard.board import Board
-from tests.page.samples import MODEL, alarm, record_life, result
+from netshift.observe.dashboard.document import render_report
+from netshift.observe.dashboard.entries import LIVE, alarm_entry
+from tests.kafka.commands import wait_for
+from tests.page.samples import MODEL, alarm, network, record_life, result
 
 MARKUP = """</script><!--<script><img src=x onerror="document.title='ran'"><marquee>&amp;$style'"""
 
@@ -26,13 +31,14 @@ def figure(page, title):
 def pixels(chart, red, green, blue):
     """How many of a chart's pixels have this colour."""
     count = """(canvas, wanted) => {
+        if (!canvas.width) return 0;
         const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
         copy.drawImage(canvas, 0, 0);
         const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
         const near = (at) => wanted.every((value, channel) => Math.abs(data[at + channel] - value) < 8);
         return data.filter((alpha, at) => at % 4 === 3 && alpha > 128 && near(at - 3)).length;
     }"""
-    return chart.locator("canvas").evaluate(count, [red, green, blue])
+    return sum(each.evaluate(count, [red, green, blue]) for each in chart.locator("canvas").all())
 
 
 def test_a_stream_shows_its_charts_alarm_model_and_notes(visit, board):
@@ -62,19 +68,24 @@ def test_users_text_stays_text(visit):
     board = Board()
     board.record(
         result(stream, 1, alarm=True, episode="episode-1", model=model, **names),
-        [alarm(stream, 1, label=category, node=node)],
+        [alarm(stream, 1, label=category, node=node, network=network(f"label {MARKUP}"))],
     )
     board.record(result("a\nb\x1b\u202ec"))
     page = visit(board, "#" + urlencode({"stream": stream}))
     expect(page.locator("h2")).to_have_text(stream)
-    expect(page.locator("nav .name")).to_have_text([stream, r"a\nb\u001b\u202ec"])
     expect(page.locator("figcaption h4")).to_have_text(["Total", "residual", watch, "__proto__", category])
     expect(page.locator(".causes bdi")).to_have_text([f"source(role)[{category}]", "b", node])
-    expect(page.locator(".groups th").first).to_have_text(category)
-    expect(page.locator(".banner")).to_contain_text(category)
+    expect(page.locator(".groups th").last).to_have_text(category)
+    expect(page.locator(".figures bdi").first).to_have_text(f"label {MARKUP}")
+    expect(page.locator(".sentence")).to_contain_text(category)
     expect(page.locator(".notes")).to_contain_text(MARKUP)
     assert page.locator("img, marquee").count() == 0
-    page.locator("nav a").last.click()
+    page.locator("#to-alarms").click()
+    expect(page.locator("#alarms .about")).to_have_text(f"{stream}Traffic from {category} rose in period 1.")
+    page.locator("#to-overview").click()
+    expect(page.locator("#streams .name")).to_have_text([stream, r"a\nb\u001b\u202ec"])
+    assert page.locator("img, marquee").count() == 0
+    page.locator("#streams a").last.click()
     expect(page.locator("h2")).to_have_text(r"a\nb\u001b\u202ec")
 
 
@@ -87,33 +98,18 @@ def test_the_policy_stops_markup_that_a_bug_would_let_through(visitor, board):
     visitor.complaints.clear()
 
 
-def test_ten_thousand_streams_put_alarms_first_and_can_be_searched(visitor):
+def test_many_coefficients_come_a_few_at_a_time_those_that_matter_first(visitor):
     board = Board()
-    for index in range(10_000):
-        state = {7000: {"alarm": True, "episode": "e"}, 9000: {"episode": "e"}, 0: {"phase": "learning"}}
-        board.record(result(f"site-{index}", **state.get(index, {})))
-    page = visitor.live(board)
-    names = page.locator("nav .name")
-    expect(page.locator("#tally")).to_have_text("10,000 streams · 2 open episodes")
-    assert names.all_text_contents()[:4] == ["site-7000", "site-9000", "site-1", "site-2"]
-    expect(page.locator(".explanation")).to_contain_text("its alarm came before this history begins")
-    page.locator("#more").click()
-    expect(names).to_have_count(200)
-    page.keyboard.type("/SITE-8765\n")
-    expect(names).to_have_text(["site-8765"])
-    expect(page.locator("h2")).to_have_text("site-8765")
-
-
-def test_many_coefficients_come_a_few_at_a_time_with_causes_first(visitor):
-    board = Board()
-    record_life(board, coefficients=[*(f"term{index}" for index in range(59)), "b"])
+    names = [*(f"term{index}" for index in range(58)), "intercept", "b"]
+    near_empty = {"term0": 9.0, "term1": None}
+    record_life(board, coefficients=names, std_error=dict.fromkeys(names, 0.25) | near_empty)
     page = visitor.report(board)
     titles = page.locator(".multiples h4")
-    expect(titles).to_have_text(["b", "term0", "term1", "term2", "term3", "term4"])
+    expect(titles).to_have_text(["b", "intercept", "term2", "term3", "term4", "term5"])
     page.locator(".coefficients").get_by_role("button", name="Show more").click()
     expect(titles).to_have_count(18)
-    page.get_by_label("Find a coefficient").fill("m58")
-    expect(page.locator(".multiples figure")).to_have_text(["term5858.5 ± 0.49"])
+    page.get_by_label("Find a coefficient").fill("m57")
+    expect(page.locator(".multiples figure")).to_have_text(["term5757.5 ± 0.49"])
 
 
 def test_columns_follow_their_names_when_the_model_changes(visitor):
@@ -159,7 +155,7 @@ def test_a_refresh_keeps_the_stream_episode_and_zoom_and_so_does_a_link(visitor,
     for arrive in (visitor.hurry, page.reload):
         arrive()
         expect(page.locator(".banner")).to_contain_text("period 60")
-        expect(page.locator("nav .name")).to_have_text(["mail", "urgent"])
+        expect(page.locator("#open-count")).to_have_text("2")
         expect(page.locator(".sentence")).to_contain_text("period 30")
         expect(page.locator(".period")).to_have_text("Sat 10 Feb 2024")
         assert page.url == link
@@ -191,12 +187,11 @@ def test_an_empty_board_says_so(visit):
 
 
 def test_a_report_says_what_it_left_out(visitor):
-    board = Board(budget=5_000)
+    board = Board(DashboardConfig(max_periods=100, max_alarms=6))
     record_life(board, periods=300, shocks=range(20, 300, 20))
     page = visitor.report(board)
-    dropped = board.export("mail")["dropped"]
-    expect(page.locator(".charts .left-out")).to_contain_text(f"{dropped['periods']} earlier periods")
-    expect(page.locator(".alarms .left-out")).to_contain_text(f"{dropped['alarms']} earlier alarms")
+    expect(page.locator(".charts .left-out")).to_contain_text("200 earlier periods")
+    expect(page.locator(".alarms .left-out")).to_contain_text("22 earlier alarms")
 
 
 def test_times_follow_the_time_zone(visitor, board):
@@ -213,7 +208,88 @@ def test_a_phone_in_the_dark(visitor):
     visitor.page.set_viewport_size({"width": 360, "height": 700})
     visitor.page.emulate_media(color_scheme="dark")
     page = visitor.report(board)
+    expect(figure(page, "Total")).to_be_visible()
     assert pixels(figure(page, "Total"), 98, 180, 240) > 100
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
     page.get_by_label("Colours").select_option("light")
     assert pixels(figure(page, "Total"), 98, 180, 240) == 0
+    for link, shown in (("#to-overview", "#streams"), ("#to-alarms", "#alarms"), ("#alarms a", ".sentence")):
+        page.locator(link).first.click()
+        expect(page.locator(shown)).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator(".alarms").bounding_box()["y"] < page.locator(".charts").bounding_box()["y"]
+
+
+def test_times_are_on_each_streams_own_clock(visit):
+    board = Board()
+    for zone in ("Asia/Tokyo", "America/New_York"):
+        model = MODEL.model_copy(update={"timezone": zone, "interval": "1h", "seasons": [24, 168]})
+        board.record(result(zone, 0, model=model), [alarm(zone, 0, timezone=zone)])
+    page = visit(board)
+    expect(page.locator("#streams time")).to_have_text(["31 Dec 2023, 19:00", "1 Jan 2024, 09:00"])
+    page.locator("#to-alarms").click()
+    page.get_by_label("To", exact=True).fill("2023-12-31")
+    expect(page.locator("#alarms time")).to_have_text(["31 Dec 2023, 19:00"])
+    page.locator("#alarms a").click()
+    expect(page.locator(".period")).to_have_text("Sun 31 Dec 2023, 19:00")
+    expect(page.locator(".model")).to_contain_text("24 periods (1 day) and 168 periods (1 week)")
+
+
+def test_muted_periods_and_charts_that_learn_say_so(visitor, board):
+    silent = [{"name": "nodes", "statistic": None, "limit": None, "signal": False}]
+    board.record(result(period=60, charts=silent))
+    board.record(result(period=61, charts=silent, muted=True))
+    page = visitor.report(board)
+    expect(page.locator(".title .badge")).to_contain_text("Muted")
+    expect(page.locator(".period")).to_have_text("Sat 2 Mar 2024 (muted)")
+    expect(page.locator(".key.silenced")).to_be_visible()
+    page.locator(".plots").press("ArrowLeft")
+    expect(figure(page, "nodes").locator(".readout")).to_have_text("learning")
+
+
+def test_an_alarm_has_a_picture_of_its_network(visit, board):
+    board.record(result(period=60, alarm=True, episode="episode-60"), [alarm(period=60, network=network())])
+    page = visit(board)
+    picture = page.get_by_role("img", name="Picture of the network around Ann")
+    for tone in ((226, 112, 26), (31, 127, 203)):  # more and less than expected
+        wait_for(lambda tone=tone: pixels(picture, *tone) > 100, "the picture")
+    where = picture.evaluate("box => box._cyreg.cy.nodes().map(node => node.renderedPosition())")
+    assert all(0 < at["x"] < picture.bounding_box()["width"] for at in where)
+    picture.hover(position=where[0])
+    expect(page.locator(".pointed")).to_have_text("Ann (CEO): 80 observed, 30 expected (+167%)")
+    page.get_by_text("The figures").click()
+    pairs = page.locator(".figures").last.locator("tbody tr")
+    expect(pairs).to_have_text(["▲ Ann → Bob757", "▼ Ann → Cy020", "Bob → Cy1211"])
+    page.locator(".episodes button").last.click()  # an alarm with none
+    expect(picture).to_be_hidden()
+
+
+def test_messages_of_the_first_release_show(visit):
+    added = {"severity", "network", "timezone"}
+    old = alarm(period=0).model_dump_json(
+        exclude=dict.fromkeys(added, True) | {"causes": {"__all__": {"label"}}}
+    )
+    board = Board()
+    board.record(result(alarm=True, episode="episode-0"))
+    board.load([alarm_entry(alarm(period=0), old.encode(), LIVE)])
+    page = visit(board)
+    expect(page.locator(".explanation .badge")).to_contain_text("Warning")
+    expect(page.locator(".causes bdi")).to_have_text(["source(role)[CEO]", "b", "ann"])
+
+
+@pytest.mark.parametrize("name", ["episode", "alarm"])
+def test_a_notifications_link_opens_its_alarm(visitor, board, name):
+    page = visitor.live(board, f"#stream=mail&{name}=episode-30")
+    expect(page.locator(".sentence")).to_contain_text("period 30")
+    page.goto(f"{visitor.url}/#stream=mail&{name}=gone")
+    expect(page.locator(".explanation")).to_contain_text("not in this history")
+
+
+def test_a_report_works_in_a_notebooks_frame(visitor, board, tmp_path):
+    record_life(board, "calls")
+    report = html.escape(render_report(board, "title"))
+    frame = f'<iframe sandbox="allow-scripts" width=900 height=700 srcdoc="{report}">'
+    (tmp_path / "notebook.html").write_text(f"<meta charset=utf-8>{frame}</iframe>", encoding="utf-8")
+    page = visitor.file(tmp_path / "notebook.html").frame_locator("iframe")
+    page.locator("#to-alarms").click()
+    page.locator("#alarms a").last.click()
+    expect(page.locator(".sentence")).to_contain_text("period 30")

@@ -1,11 +1,11 @@
-"""The worker's HTTP port: /metrics, /healthz, /readyz and the page. Nothing on it changes anything."""
+"""The HTTP port: /metrics, /healthz, /readyz, the page and the API. Nothing on it changes anything."""
 
-import gzip
 import socket
 import socketserver
 import sys
 import threading
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler
 
@@ -13,13 +13,14 @@ import structlog
 
 from netshift.errors import ConfigError, NetshiftError, quoted
 from netshift.observe.dashboard.board import Board
-from netshift.observe.dashboard.document import Response, respond
+from netshift.observe.dashboard.routes import Response, respond
 from netshift.observe.health import Health
 from netshift.observe.metrics import Metrics
 
 _TEXT = {"Content-Type": "text/plain; charset=utf-8", "X-Content-Type-Options": "nosniff"}
 _METRICS = _TEXT | {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
 _COMPRESS_FROM_BYTES = 8_192
+_GZIP_WINDOW_BITS = 31  # how zlib is asked for the gzip format
 
 
 class ListenError(NetshiftError):
@@ -61,7 +62,7 @@ class _Server(socketserver.ThreadingTCPServer):
         return respond(self._board, target) or (
             404,
             _TEXT,
-            b"not found: try /, /metrics, /healthz, /readyz\n",
+            b"not found: try /, /api/streams, /metrics, /healthz, /readyz\n",
         )
 
     def handle_error(self, request: object, client_address: object) -> None:
@@ -72,17 +73,23 @@ class _Server(socketserver.ThreadingTCPServer):
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
     timeout = 30
+    wbufsize = 2**16  # the API writes one message at a time
 
     def do_GET(self) -> None:
         status, headers, body = self.server.answer(self.path)
-        if len(body) >= _COMPRESS_FROM_BYTES and "gzip" in self.headers.get("Accept-Encoding", ""):
-            headers, body = headers | {"Content-Encoding": "gzip"}, gzip.compress(body, compresslevel=1)
+        pieces: Iterable[bytes] = [body] if isinstance(body, bytes) else body
+        is_short = isinstance(body, bytes) and len(body) < _COMPRESS_FROM_BYTES
+        if not is_short and "gzip" in self.headers.get("Accept-Encoding", ""):
+            headers, pieces = headers | {"Content-Encoding": "gzip"}, _gzipped(pieces)
+        if isinstance(body, bytes):  # any other body ends with the connection
+            pieces = list(pieces)
+            headers = headers | {"Content-Length": str(sum(map(len, pieces)))}
         self.send_response(status)
-        for name, value in (headers | {"Content-Length": str(len(body))}).items():
+        for name, value in headers.items():
             self.send_header(name, value)
         self.end_headers()
         if self.command != "HEAD":
-            self.wfile.write(body)
+            self.wfile.writelines(pieces)
 
     do_HEAD = do_GET
 
@@ -91,6 +98,12 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, format: str, *args: object) -> None:
         """Probes come every few seconds, and would drown the log."""
+
+
+def _gzipped(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(1, wbits=_GZIP_WINDOW_BITS)
+    yield from map(packer.compress, pieces)
+    yield packer.flush()
 
 
 @contextmanager

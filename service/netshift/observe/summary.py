@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
+from functools import partial
 
 from rich.console import Console, ConsoleOptions, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
 from netshift.messages.outputs import Alarm, Result
-from netshift.observe.terminal import format_time, printable, render_causes
+from netshift.observe.filters import zone_of
+from netshift.observe.terminal import SEVERITY_STYLES, format_time, printable, render_causes
 
 _MOST_STREAMS = 20
 _MOST_NOTES = 12
@@ -29,12 +31,20 @@ class _Stream:
     latest: Result
     periods: int = 0
     monitored: int = 0
+    muted: int = 0
     signals: int = 0
     self_loops: int = 0
     episode_count: int = 0
     more_notes: int = 0
     notes: dict[str, datetime] = field(default_factory=dict)
     episodes: dict[str, _Episode] = field(default_factory=dict)
+
+    def count(self, result: Result, times: int) -> None:
+        self.periods += times
+        self.monitored += times * (result.phase == "monitoring" and not result.muted)
+        self.muted += times * result.muted
+        self.signals += times * result.alarm
+        self.self_loops += times * result.self_loops
 
 
 def _line(indent: int, text: str | Text, style: str = "") -> RenderableType:
@@ -47,17 +57,17 @@ class Summary:
     """Gathers results in bounded memory for each stream, and prints itself through Rich."""
 
     def __init__(self, zone: tzinfo) -> None:
+        """`zone` is for streams that name no clock."""
         self._zone = zone
         self._streams: dict[str, _Stream] = {}
 
     def record(self, result: Result, alarms: Iterable[Alarm]) -> None:
         stream = self._streams.get(result.stream) or _Stream(result.time, result)
         self._streams[result.stream] = stream
+        if stream.periods and result.time == stream.latest.time:  # a correction
+            stream.count(stream.latest, -1)
+        stream.count(result, 1)
         stream.latest = result
-        stream.periods += 1
-        stream.monitored += result.phase == "monitoring"
-        stream.signals += result.alarm
-        stream.self_loops += result.self_loops
         for note in result.notes:
             if len(stream.notes) < _MOST_NOTES:
                 stream.notes.setdefault(note, result.time)
@@ -65,6 +75,8 @@ class Summary:
                 stream.more_notes += note not in stream.notes
         for alarm in alarms:
             if alarm.id not in stream.episodes:
+                if alarm.status == "resolved":  # it opened before this run, or has left the list
+                    continue
                 stream.episode_count += 1
                 stream.episodes[alarm.id] = _Episode([], alarm.time)
                 if len(stream.episodes) > _MOST_EPISODES:
@@ -82,36 +94,37 @@ class Summary:
         ranked = sorted(self._streams.values(), key=lambda stream: not stream.episode_count)
         for stream in ranked[:_MOST_STREAMS]:
             yield Text()
-            yield from self._overview(stream)
+            zone = self._zone if stream.latest.model.timezone == "UTC" else zone_of(stream.latest)
+            yield from self._overview(stream, zone)
             for episode in stream.episodes.values():
-                yield from self._episode(episode)
+                yield from self._episode(episode, zone)
         if rest := ranked[_MOST_STREAMS:]:
             episodes = sum(stream.episode_count for stream in rest)
             yield Text(
                 f"\nStreams not shown: {len(rest):,}, episodes among them: {episodes:,}. See --report."
             )
 
-    def _when(self, time: datetime) -> str:
-        return format_time(time, self._zone)
-
-    def _overview(self, stream: _Stream) -> Iterator[RenderableType]:
+    def _overview(self, stream: _Stream, zone: tzinfo) -> Iterator[RenderableType]:
+        when = partial(format_time, zone=zone)
         latest, model = stream.latest, stream.latest.model
-        span = f"{self._when(stream.first)} to {self._when(latest.time)} ({self._zone})"
+        span = f"{when(stream.first)} to {when(latest.time)} ({zone})"
         yield Text.assemble((printable(latest.stream), "bold"), f"  {span}")
         loops = f"; self-loops dropped: {stream.self_loops:,}" if stream.self_loops else ""
         length = f" of {model.interval}" if model.interval else ""
-        yield _line(2, f"Periods{length}: {stream.periods:,}; nodes: {latest.nodes:,}{loops}")
+        muted = f", of which muted: {stream.muted:,}" if stream.muted else ""
+        yield _line(2, f"Periods{length}: {stream.periods:,}{muted}; nodes: {latest.nodes:,}{loops}")
         traits = [
             model.family,
             "directed" if model.directed else "undirected",
             f"{model.estimator} estimator",
         ]
-        traits += [f"season of {model.season}"] if model.season else []
+        if seasons := model.seasons or ([model.season] if model.season else []):
+            traits.append(f"season{'s' * (len(seasons) > 1)} of {' and '.join(map(str, seasons))}")
         yield _line(
             2, f"Model: {', '.join(traits)}; terms: {', '.join(model.terms) or 'the intercept alone'}"
         )
         for note, time in stream.notes.items():
-            yield _line(2, f"{self._when(time)}: {note}", "dim")
+            yield _line(2, f"{when(time)}: {note}", "dim")
         if stream.more_notes:
             yield _line(2, f"Further notes, which the JSON results hold: {stream.more_notes:,}", "dim")
         if not stream.monitored:
@@ -124,16 +137,18 @@ class Summary:
             signals = f"Charts signalled in {stream.signals:,} of {stream.monitored:,} monitored periods."
             yield _line(2, f"{signals} Episodes: {stream.episode_count:,}{shown}", "bold")
 
-    def _episode(self, episode: _Episode) -> Iterator[RenderableType]:
-        opening = episode.firing[0]
-        span = " to ".join(dict.fromkeys(map(self._when, (opening.time, episode.last_signal))))
+    def _episode(self, episode: _Episode, zone: tzinfo) -> Iterator[RenderableType]:
+        when = partial(format_time, zone=zone)
+        opening, severity = episode.firing[0], episode.firing[-1].severity
+        span = " to ".join(dict.fromkeys(map(when, (opening.time, episode.last_signal))))
         facts = [", ".join((episode.resolved or episode.firing[-1]).charts)]
-        facts += [f"onset {self._when(opening.onset)}"] if opening.onset != opening.time else []
-        facts += [f"resolved {self._when(episode.resolved.time)}" if episode.resolved else "still open"]
+        facts += [f"onset {when(opening.onset)}"] if opening.onset != opening.time else []
+        facts += [f"resolved {when(episode.resolved.time)}" if episode.resolved else "still open"]
         yield Text()
-        yield _line(2, Text.assemble((span, "bold red"), "  ", printable("; ".join(facts))))
+        heading = (f"{span}  {severity}", SEVERITY_STYLES[severity])
+        yield _line(2, Text.assemble(heading, "  ", printable("; ".join(facts))))
         yield _line(4, opening.summary)
         for cause in render_causes(opening)[:3]:
             yield _line(6, cause)
         for news in episode.firing[1:]:
-            yield _line(4, f"{self._when(news.time)}: {news.summary}")
+            yield _line(4, f"{when(news.time)}: {news.summary}")

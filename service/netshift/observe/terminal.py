@@ -4,10 +4,11 @@ from datetime import UTC, datetime, tzinfo
 
 from rich.text import Text
 
-from netshift.detection.diagnosis.sentence import moment
 from netshift.messages.outputs import Alarm, Cause, Result
+from netshift.observe.filters import zone_of
 
 _CAUSES_SHOWN = 5
+SEVERITY_STYLES = {"info": "bold blue", "warning": "bold yellow", "critical": "bold red"}
 
 
 def printable(text: str) -> str:
@@ -28,6 +29,12 @@ def format_time(time: datetime, zone: tzinfo = UTC) -> str:
     return text.removesuffix(" 00:00")
 
 
+def _moment(time: datetime, zone: tzinfo) -> str:
+    """For lines of several streams, whose clocks may differ. A bare date needs no zone."""
+    text = format_time(time, zone)
+    return f"{text} {time.astimezone(zone).tzname()}" if " " in text else text
+
+
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
@@ -39,23 +46,26 @@ def _against(observed: float | None, expected: float | None) -> str:
 
 
 def _cause(cause: Cause) -> str:
-    name = f"node {cause.name}" if cause.kind == "node" else cause.name
+    name = cause.label or (f"node {cause.name}" if cause.kind == "node" else cause.name)
     return f"{name}: {cause.direction} {abs(cause.size):.1f} sd{_against(cause.observed, cause.expected)}"
 
 
 def render_result(result: Result) -> Text:
     """One line, and one more for each note."""
     signals = ", ".join(chart.name for chart in result.charts if chart.signal)
+    state = "muted" if result.muted else result.phase
     text = Text.assemble(
-        (moment(result.time), "dim"),
+        (_moment(result.time, zone_of(result)), "dim"),
         "  ",
         (printable(result.stream), "bold"),
         "  ",
-        (f"ALARM ({printable(signals)})", "bold red") if result.alarm else result.phase,
+        (f"ALARM ({printable(signals)})", "bold red") if result.alarm else state,
         f"  {result.nodes:,} nodes, {result.edges:,} edges",
     )
     if result.observed is not None and result.expected is not None:
         text.append(f", weight {_against(result.observed, result.expected)[2:]}")
+    if result.revision:
+        text.append(f" (revision {result.revision})", "dim")
     for note in result.notes:
         text.append(f"\n    {printable(note)}", "dim")
     return text
@@ -68,14 +78,15 @@ def render_causes(alarm: Alarm) -> list[Text]:
 
 def render_alarm(alarm: Alarm) -> Text:
     """A heading, the alarm's sentence and, while it fires, its strongest causes."""
-    firing = alarm.status == "firing"
+    firing, zone = alarm.status == "firing", zone_of(alarm)
     heading = Text.assemble(
-        (moment(alarm.time), "dim"),
+        (_moment(alarm.time, zone), "dim"),
         "  ",
         (printable(alarm.stream), "bold"),
         "  ",
         (alarm.status.upper(), "bold red" if firing else "green"),
-        printable(f"  {', '.join(alarm.charts)}; onset {moment(alarm.onset)}; id {alarm.id}"),
+        (f" {alarm.severity}", SEVERITY_STYLES[alarm.severity] if firing else "dim"),
+        printable(f"  {', '.join(alarm.charts)}; onset {_moment(alarm.onset, zone)}; id {alarm.id}"),
     )
     return Text("\n    ").join(
         [heading, Text(printable(alarm.summary)), *(render_causes(alarm) if firing else [])]

@@ -1,91 +1,140 @@
-"""What the page and the report show: every stream's recent history, within one memory budget."""
+"""What the page, the API and the report show: every stream's history. Any thread may call any method."""
 
+import sqlite3
+import tempfile
 import threading
 import time
-from collections.abc import Iterable
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Self
 
+import structlog
+
+from netshift.config.dashboard import DashboardConfig
 from netshift.messages.outputs import Alarm, Result
-from netshift.observe.dashboard.history import History
+from netshift.observe.dashboard.entries import LIVE, Entry, alarm_entry, result_entry
+from netshift.observe.dashboard.rebuild import Rebuild
+from netshift.observe.dashboard.store import Store
 
-_MB = 1_000_000
+_DEFAULT_LIMITS = DashboardConfig()
+# A report keeps a whole run. `render_report` cuts it to what a browser opens with ease.
+_REPORT_LIMITS = DashboardConfig(max_periods=250_000, max_alarms=10_000, max_bytes=150_000_000)
+# Where there is no disk to write to. It fits beside 10,000 streams in a worker's memory.
+MEMORY_BYTES = 85_000_000
+# Messages are written on the side once so many bytes wait, and by their sender once that falls far behind.
+_BATCH_BYTES, _MOST_WAITING_BYTES = 2**18, 2**23
+# The store is checked against its size after this many messages.
+_COMMIT_EVERY = 256
 
 
 class Board:
-    """Recent results and alarms by stream. Any thread may call any method.
-
-    Nothing is dropped until `budget` bytes are held, or `stream_budget` by one stream. Then the longest
-    histories lose their oldest entries, so that few streams keep a long past and many a short one.
-    """
-
-    def __init__(self, budget: int = 85 * _MB, stream_budget: int = _MB // 2) -> None:
+    def __init__(self, limits: DashboardConfig = _DEFAULT_LIMITS) -> None:
         self.started = time.time()
-        self._budget = self._rebalance_at = budget
-        self._stream_budget = self._share = stream_budget
-        self._histories: dict[str, History] = {}
-        self._size = 0
-        self._revision = 0
-        self._lock = threading.Lock()
+        self.limits = limits
+        self.every_stream = False
+        """Whether it takes all streams that Kafka tells of, or only those that its worker holds."""
+        self.rebuild = Rebuild()
+        self.outage: str | None = None
+        """Why news does not reach the board, if it does not."""
+        self._store = _open_store(limits, limits.max_bytes if _has_disk() else 0)
+        self._waiting: list[Entry | str] = []  # a name alone is a stream to forget
+        self._waiting_bytes = 0
+        self._queue_lock, self._store_lock = threading.Lock(), threading.Lock()
 
     @classmethod
     def for_report(cls) -> Self:
-        """A board that keeps a whole run, up to the size of file that a browser opens with ease."""
-        return cls(budget=40 * _MB, stream_budget=40 * _MB)
+        return cls(_REPORT_LIMITS)
 
-    def record(self, result: Result, alarms: Iterable[Alarm] = ()) -> None:
-        """Add a period. One that is not after the stream's latest means a reset, and starts it afresh."""
-        period = result.time.timestamp()
-        with self._lock:
-            history = self._histories.get(result.stream)
-            if history is not None:
-                self._size -= history.size
-            if history is None or period <= history.time:
-                history = self._histories[result.stream] = History()
-            history.add_result(result, period)
-            for alarm in alarms:
-                history.add_alarm(alarm)
-            if history.size > self._share:
-                history.trim(self._share * 15 // 16)  # so that the next few periods fit as they are
-            history.received = time.time()
-            history.revision = self._revision = self._revision + 1
-            self._size += history.size
-            if self._size > self._rebalance_at:
-                self._rebalance()
+    def record(self, result: Result | None, alarms: Iterable[Alarm] = ()) -> None:
+        """Add what has just happened. It is only queued, so the caller does not wait for the disk."""
+        entries: list[Entry] = [alarm_entry(alarm, alarm.to_json(), LIVE) for alarm in alarms]
+        if result is not None:
+            entries.append(result_entry(result, result.to_json(), LIVE, time.time()))
+        self._queue(entries)
+
+    def restored(self, result: Result, received: float) -> None:
+        """Add a stream that comes with its latest result. The rest of its past is in Kafka."""
+        self._queue([result_entry(result, result.to_json(), LIVE, received)])
+        self.rebuild.lacks([result.stream])
 
     def forget(self, stream: str) -> None:
-        """Drop a stream that this worker no longer holds, and hand its room to the others."""
-        with self._lock:
-            if (history := self._histories.pop(stream, None)) is not None:
-                self._size -= history.size
-                self._rebalance_at = max(self._budget, self._rebalance_at - history.size)
-                equal_share = self._budget * 9 // 10 // max(len(self._histories), 1)
-                self._share = min(max(self._share, equal_share), self._stream_budget)
+        """Drop a stream that this worker no longer holds."""
+        with self._queue_lock:
+            self._waiting.append(stream)
 
-    def _rebalance(self) -> None:
-        """Lower the share until a tenth of the budget is free, which keeps this rare."""
-        sizes = sorted(history.size for history in self._histories.values())
-        room = self._budget * 9 // 10
-        for index, size in enumerate(sizes):
-            self._share = min(room // (len(sizes) - index), self._stream_budget)
-            if size > self._share:
-                break
-            room -= size
-        for history in self._histories.values():
-            history.trim(self._share)
-        self._size = sum(history.size for history in self._histories.values())
-        # Each stream keeps its latest period, so enough streams outweigh any budget.
-        self._rebalance_at = max(self._budget, self._size * 11 // 10)
+    def load(self, entries: Sequence[Entry]) -> None:
+        """Add what was read from Kafka. A worker passes over streams that have left it meanwhile."""
+        with self.reading() as store:
+            self._write([entry for entry in entries if self.every_stream or entry.stream in store.histories])
 
-    def listing(self) -> list[tuple[str, int, float, int, int, str]]:
-        """Each stream's id, flags, latest period, episodes seen, revision and open alarm's sentence."""
-        with self._lock:
-            return [
-                (stream, held.flags, held.time, held.episodes, held.revision, held.summary)
-                for stream, held in self._histories.items()
-            ]
+    def clear(self) -> None:
+        with self.reading() as store:
+            for name in list(store.histories):
+                store.forget(name)
 
-    def export(self, stream: str) -> dict[str, Any] | None:
-        """All that is held of a stream, ready for JSON."""
-        with self._lock:
-            history = self._histories.get(stream)
-            return None if history is None else history.export()
+    def extent(self) -> tuple[int, int]:
+        """The streams and the bytes in the store."""
+        return len(self._store.histories), self._store.size
+
+    @contextmanager
+    def reading(self) -> Iterator[Store]:
+        """The store, with all that was recorded so far, and no other thread in it."""
+        with self._store_lock:
+            with self._queue_lock:
+                waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
+            self._write(waiting)
+            yield self._store
+
+    def _queue(self, entries: list[Entry]) -> None:
+        with self._queue_lock:
+            self._waiting += entries
+            before = self._waiting_bytes
+            self._waiting_bytes = after = before + sum(len(entry.wire) for entry in entries)
+        if after >= _MOST_WAITING_BYTES:
+            self._flush()
+        elif before < _BATCH_BYTES <= after:
+            threading.Thread(target=self._flush, name="history", daemon=True).start()
+
+    def _flush(self) -> None:
+        with self.reading():
+            pass
+
+    def _write(self, changes: Sequence[Entry | str]) -> None:
+        try:
+            for count, change in enumerate(changes, start=1):
+                if isinstance(change, str):
+                    self._store.forget(change)
+                else:
+                    self._store.add(change)
+                if count % _COMMIT_EVERY == 0 or count == len(changes):
+                    self._store.commit()
+        except sqlite3.OperationalError as error:
+            self._start_again(error)
+            self._write(changes)
+
+    def _start_again(self, error: sqlite3.OperationalError) -> None:
+        """A full disk must not stop a worker. The store is disposable, so a smaller one takes its place."""
+        failed = self._store
+        if failed.in_memory:
+            raise error
+        failed.close()
+        self._store = _open_store(self.limits, failed.size // 2)
+        for name in failed.histories:
+            self._store.history(name)
+        self.rebuild.lacks(failed.histories)
+        size = self._store.limits.max_bytes
+        structlog.get_logger().warning("history store made smaller", reason=str(error), max_bytes=size)
+
+
+def _open_store(limits: DashboardConfig, disk_bytes: int) -> Store:
+    """On disk, unless that has less room than memory would give."""
+    in_memory = disk_bytes < min(limits.max_bytes, MEMORY_BYTES)
+    size = min(limits.max_bytes, MEMORY_BYTES if in_memory else disk_bytes)
+    return Store(limits.model_copy(update={"max_bytes": size}), in_memory=in_memory)
+
+
+def _has_disk() -> bool:
+    try:
+        return bool(tempfile.gettempdir())
+    except FileNotFoundError:
+        return False

@@ -2,69 +2,79 @@
 
 import hashlib
 import html
-import json
+import sys
 from base64 import b64encode
 from functools import cache
 from importlib.resources import files
 from string import Template
 from typing import Any
-from urllib.parse import parse_qs
 
+import msgspec
+
+from netshift.observe.dashboard import queries
 from netshift.observe.dashboard.board import Board
-
-Response = tuple[int, dict[str, str], bytes]
+from netshift.observe.dashboard.export import export_stream
+from netshift.observe.filters import Filter
 
 # The scripts are joined in this order into one module, so each sees the names of the others.
 _SCRIPTS = (
-    *("vendor/uPlot.iife.min.js", "dom.js", "format.js", "history.js", "source.js", "plot.js"),
-    *("charts.js", "coefficients.js", "groups.js", "episodes.js", "stream.js", "list.js", "main.js"),
+    *("vendor/uPlot.iife.min.js", "vendor/cytoscape.min.js"),
+    *("dom.js", "format.js", "status.js", "history.js", "source.js", "plot.js", "charts.js"),
+    *("coefficients.js", "groups.js", "placement.js", "network.js", "episodes.js", "stream.js"),
+    *("overview.js", "alarms.js", "address.js", "main.js"),
 )
-_STYLES = ("vendor/uPlot.min.css", "page.css", "stream.css")
-_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+_STYLES = ("vendor/uPlot.min.css", "page.css", "lists.css", "stream.css")
+_LICENCES = ("vendor/uPlot.LICENSE", "vendor/cytoscape.LICENSE")
+# A browser opens a file of this size with ease.
+_REPORT_BYTES = 60_000_000
 
 
-def respond(board: Board, path_and_query: str) -> Response | None:
-    """Status, headers and body for a GET, or None when the path is not the page's."""
-    path, _, query = path_and_query.partition("?")
-    if path == "/":
-        headers = {"Content-Type": "text/html; charset=utf-8", "Content-Security-Policy": _policy(live=True)}
-        return 200, _HEADERS | headers, _document("netshift", None).encode()
-    if path == "/page/streams":
-        return _json_response(200, {"started": board.started, "streams": board.listing()})
-    if path == "/page/stream":
-        history = board.export(parse_qs(query).get("id", [""])[0])
-        if history is None:
-            return _json_response(404, {"error": "this worker has no history of that stream"})
-        return _json_response(200, history)
-    return None
+@cache
+def render_page() -> bytes:
+    return _document("netshift", None).encode()
 
 
-def render_report(board: Board, title: str, timezone: str = "UTC") -> str:
-    """The board as one HTML file that needs no network. It opens in `timezone`, an IANA name."""
-    streams = board.listing()
-    histories = [board.export(stream) for stream, *_ in streams]
-    report = {"timezone": timezone, "streams": streams, "histories": histories}
-    return _document(title, report)
+def render_report(board: Board, title: str, timezone: str = "UTC", most_bytes: int = _REPORT_BYTES) -> str:
+    """The board as one HTML file that needs no network. `timezone` is for streams that name no clock."""
+    with board.reading() as store:
+        report: dict[str, Any] = {
+            "timezone": timezone,
+            "states": queries.states(store),
+            "streams": queries.overview(store, "", sys.maxsize)["streams"],
+            "episodes": queries.episodes(store, "", Filter(), sys.maxsize)["episodes"],
+        }
+        sizes = {name: held.results.size + held.alarms.size for name, held in store.histories.items()}
+    # From the smallest on, each stream may fill an equal part of the room that is left.
+    histories: dict[str, msgspec.Raw] = {}
+    names = [stream["id"] for stream in report["streams"]]
+    for index, name in enumerate(sorted(names, key=sizes.__getitem__)):
+        histories[name] = _fitted(board, name, most_bytes // (len(names) - index))
+        most_bytes = max(most_bytes - len(histories[name]), 0)
+    return _document(title, report | {"histories": [histories[name] for name in names]})
 
 
-def _json_response(status: int, content: object) -> Response:
-    return status, _HEADERS | {"Content-Type": "application/json"}, _inert_json(content).encode()
+def _fitted(board: Board, stream: str, room: int) -> msgspec.Raw:
+    """The stream's whole history if that fits, else about as much of its end as does."""
+    packed = inert_json(export_stream(board, stream, float("inf")))
+    if len(packed) > room:
+        packed = inert_json(export_stream(board, stream, room))
+    return msgspec.Raw(packed)
 
 
-def _inert_json(content: object) -> str:
+def inert_json(content: object) -> bytes:
     """JSON with no `<`, so that no text in it can end a script element or open a comment."""
-    return json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return msgspec.json.encode(content).replace(b"<", b"\\u003c")
 
 
 def _document(title: str, report: dict[str, Any] | None) -> str:
     return Template(_read("page.html")).substitute(
         # A title is often a file's name, which need not be valid Unicode.
         title=html.escape(title.encode(errors="replace").decode()),
-        policy=_policy(live=report is None),
+        policy=content_policy(live=report is None),
         style=_read(*_STYLES),
-        licence=_read("vendor/uPlot.LICENSE"),
+        licences=_read(*_LICENCES),
         script=_read(*_SCRIPTS),
-        report=_inert_json(report),
+        report=inert_json(report).decode(),
     )
 
 
@@ -75,7 +85,7 @@ def _read(*names: str) -> str:
 
 
 @cache
-def _policy(*, live: bool) -> str:
+def content_policy(*, live: bool) -> str:
     """Only our own script and style apply, no string can become markup, and a report reaches nothing."""
     script, style = (
         b64encode(hashlib.sha256(_read(*names).encode()).digest()).decode() for names in (_SCRIPTS, _STYLES)

@@ -4,8 +4,10 @@ const CHART_HINTS = new Map([
   ["residual", "more or less traffic overall"],
   ["coefficients", "a lasting shift in the pattern"],
   ["spike", "a sudden jump in one period"],
+  ["nodes", "a node that is unusually busy or quiet"],
+  ["pairs", "a pair that is unusually busy or quiet"],
+  ["structure", "a change in who deals with whom"],
 ]);
-const ONE_SIDED = ["coefficients", "spike"];
 // Past this many limits a value goes off the scale, so that one shock does not flatten the rest.
 const MOST_LIMITS_SHOWN = 3;
 
@@ -15,7 +17,7 @@ function totalPlot() {
   return new Plot({
     title: "Total",
     hint: "observed against expected",
-    height: 190,
+    height: 200,
     lines: [
       { tone: "line", dots: true },
       { tone: "expected", width: 1.3, dash: [4, 3] },
@@ -43,26 +45,34 @@ function totalPlot() {
   });
 }
 
+/** A chart that the model lacked in that period has no `signal` either. */
+function whyNoReading(row, signal) {
+  if (view.history.flags[row] & MUTED) return "muted";
+  return signal[row] == null ? "no reading" : "learning";
+}
+
 function controlPlot(name) {
-  const signed = !ONE_SIDED.includes(name);
   const limitLine = { tone: "alarm", width: 1.2, dash: [6, 4] };
   return new Plot({
     title: name,
     hint: CHART_HINTS.get(name) ?? "a watched part of the network",
-    height: 128,
-    lines: [{ tone: "line", dots: true }, limitLine, ...(signed ? [limitLine] : [])],
+    height: 66,
+    dated: false,
+    lines: [{ tone: "line", dots: true }, limitLine, limitLine],
     describe() {
       const [statistic, limit, signal] = view.history.charts.get(name);
+      // A watch may bear the name of a built-in chart, so the readings have the last word.
+      const signed = name === "residual" || !CHART_HINTS.has(name) || statistic.some((value) => value < 0);
       const values = valuesInView(statistic);
       const widest = greatest(valuesInView(limit));
       const reach = (extreme) =>
         widest > 0 ? Math.min(Math.max(extreme, widest), MOST_LIMITS_SHOWN * widest) : extreme;
       return {
-        columns: [statistic, limit, ...(signed ? [limit.map((value) => value && -value)] : [])],
+        columns: [statistic, limit, limit.map((value) => (signed ? value && -value : null))],
         range: [signed ? -reach(-least(values)) : 0, reach(greatest(values))],
         signal,
         readout(row) {
-          if (statistic[row] == null) return el("span", {}, "no reading");
+          if (statistic[row] == null) return el("span", {}, whyNoReading(row, signal));
           return [
             signal[row] ? el("b.signal", {}, "▲ signals") : null,
             keyed("observed", el("b", {}, number(statistic[row]))),
@@ -124,6 +134,7 @@ const chartsCard = {
   totalPlots: new Map(),
   controlPlots: new Map(),
   whole: button("All", () => setZoom(null), { title: "Show every period" }),
+  muted: keyed("silenced", "muted"),
   leftOut: el("p.muted.left-out"),
 };
 
@@ -168,6 +179,7 @@ chartsCard.node = el(
     keyed("dot", "a chart signals"),
     keyed("arrow", "off the scale"),
     keyed("episode", "episode"),
+    chartsCard.muted,
     el("span", {}, "Drag to zoom. Click an episode to explain it."),
   ),
   chartsCard.leftOut,
@@ -175,11 +187,16 @@ chartsCard.node = el(
 
 function showPeriod() {
   const row = currentRow();
-  fill(chartsCard.period, whenWithWeekday(view.history.times[row]));
+  fill(
+    chartsCard.period,
+    whenWithWeekday(view.history.times[row]),
+    view.history.flags[row] & MUTED ? " (muted)" : "",
+  );
 }
 
 function showCharts() {
-  const { charts, dropped, times } = view.history;
+  const { charts, dropped, times, bands } = view.history;
+  chartsCard.muted.hidden = !bands.some(({ kind }) => kind === "silenced");
   showPlots(chartsCard.total, chartsCard.totalPlots, ["total"], totalPlot);
   showPlots(chartsCard.controls, chartsCard.controlPlots, [...charts.keys()], controlPlot);
   chartsCard.whole.setAttribute("aria-pressed", !view.zoom);

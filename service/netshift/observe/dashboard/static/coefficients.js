@@ -1,4 +1,4 @@
-// A small chart for each coefficient, a few at a time, those that explain the chosen alarm first.
+// A small chart for each coefficient, a few at a time, those that matter first.
 
 const COEFFICIENTS_AT_ONCE = 6;
 const BAND_ERRORS = 1.96;
@@ -35,7 +35,27 @@ function coefficientPlot(name) {
   });
 }
 
-const coefficientCauses = () => chosenAlarm()?.causes.filter((cause) => cause.kind === "coefficient") ?? [];
+const coefficientCauses = (alarm = chosenAlarm()) =>
+  alarm?.causes.filter((cause) => cause.kind === "coefficient") ?? [];
+
+/**
+ * The chosen alarm's causes, the intercept, other alarms' causes, and then the rest, the best known first.
+ * A coefficient of a near-empty part of the network has a large standard error, so it comes last.
+ */
+function coefficientsByImportance() {
+  const { coefficients, alarms } = view.history;
+  const causesOf = (alarm) =>
+    coefficientCauses(alarm)
+      .filter(({ observed, expected }) => observed == null || !isNearEmpty(observed, expected))
+      .map(({ name }) => name);
+  const error = (name) => coefficients.get(name)[1].at(-1) ?? Number.MAX_VALUE;
+  return new Set([
+    ...causesOf(chosenAlarm()),
+    "intercept",
+    ...alarms.toReversed().flatMap(causesOf),
+    ...[...coefficients.keys()].sort((a, b) => error(a) - error(b)),
+  ]);
+}
 
 const coefficientsCard = {
   search: el("input", {
@@ -71,8 +91,9 @@ function showCoefficients() {
   const { search, grid, plots, count, more } = coefficientsCard;
   const all = view.history.coefficients;
   const wanted = search.value.toLowerCase();
-  const ordered = new Set([...coefficientCauses().map((cause) => cause.name), ...all.keys()]);
-  const matches = [...ordered].filter((name) => all.has(name) && name.toLowerCase().includes(wanted));
+  const matches = [...coefficientsByImportance()].filter(
+    (name) => all.has(name) && name.toLowerCase().includes(wanted),
+  );
   const shown = matches.slice(0, view.coefficientsShown);
   showPlots(grid, plots, shown, coefficientPlot);
   search.hidden = all.size <= COEFFICIENTS_AT_ONCE && !wanted;

@@ -28,6 +28,12 @@ function el(selector, attributes = {}, ...children) {
   return fill(node, ...children);
 }
 
+function svg(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  return fill(node, ...children);
+}
+
 const button = (label, onclick, attributes = {}) =>
   el("button", { type: "button", onclick, ...attributes }, label);
 
@@ -59,5 +65,12 @@ function walkWithArrows(list) {
   return list;
 }
 
+/** Makes `node` the page's content, and leaves it alone if it is that already. */
+function showOnly(node) {
+  if (!node.isConnected) fill(byId("view"), node);
+}
+
+const showEmpty = (heading, text) => showOnly(el("div.empty", {}, el("h2", {}, heading), el("p", {}, text)));
+
 /** A colour of the current theme, for drawing on a canvas. */
-const colour = (name) => getComputedStyle(byId("stream")).getPropertyValue(`--${name}`);
+const colour = (name) => getComputedStyle(byId("view")).getPropertyValue(`--${name}`);

@@ -2,7 +2,7 @@
 
 function chosenEpisode() {
   const { episodes } = view.history;
-  return episodes.find((episode) => episode.id === view.episode) ?? episodes[0];
+  return episodes.find(({ id }) => id === view.episode) ?? episodes.find(({ open }) => open) ?? episodes[0];
 }
 
 /** The chosen alarm of the chosen episode: at first, the one that opened it, or the latest news while it is open. */
@@ -17,8 +17,13 @@ function chosenAlarm() {
 function selectEpisode(id, revision = null) {
   Object.assign(view, { episode: id, revision });
   showView();
+}
+
+function revealChosenEpisode() {
   const { list } = episodesCard;
   const item = list.querySelector("[aria-current=true]");
+  if (!item || list.dataset.revealed === item.dataset.key) return;
+  list.dataset.revealed = item.dataset.key;
   list.scrollTop = Math.min(
     Math.max(list.scrollTop, item.offsetTop + item.offsetHeight - list.clientHeight),
     item.offsetTop,
@@ -41,8 +46,9 @@ function episodeItem(episode) {
   const current = episode === chosenEpisode();
   const attributes = { "aria-current": current, "data-key": episode.id, tabindex: current ? 0 : -1 };
   const label = [
+    severityMark(episode.severity),
     el("b", {}, when(episode.start)),
-    episode.open && el("span.badge.alarm", {}, "Open"),
+    episode.open && el("span.badge.open", {}, "Open"),
     el("span.muted", { title: episode.alarms[0].summary }, episode.alarms[0].summary),
   ];
   return el(
@@ -69,6 +75,7 @@ function explanation(episode, alarm) {
     el(
       "p.facts",
       {},
+      badge(STATES[alarm.severity]),
       el("span", {}, "Began about ", el("b", {}, when(seconds(alarm.onset)))),
       el("span", {}, "Signalled by ", el("b", {}, alarm.charts.join(", "))),
     ),
@@ -78,8 +85,14 @@ function explanation(episode, alarm) {
       stages,
       button("Zoom to it", () => zoomToEpisode(episode), { class: "link", "data-key": "zoom" }),
     ),
-    totalBars(alarm),
+  ];
+}
+
+function evidence(episode, alarm) {
+  return [
     causeList(alarm.causes),
+    alarm.observed != null && el("h4", {}, "The whole network"),
+    totalBars(alarm),
     groupTable(alarm.groups),
     el("p.muted.identifier", {}, "Episode ", el("code", {}, episode.id)),
   ];
@@ -98,7 +111,8 @@ const episodesCard = {
   count: el("span.hint"),
   list: walkWithArrows(el("ul.episodes", { "aria-label": "Episodes, newest first" })),
   leftOut: el("p.muted.left-out"),
-  explanation: el("div.explanation"),
+  explanation: el("div"),
+  evidence: el("div"),
 };
 
 episodesCard.node = el(
@@ -107,7 +121,7 @@ episodesCard.node = el(
   el("header", {}, el("h3", {}, "Alarms"), episodesCard.count),
   episodesCard.list,
   episodesCard.leftOut,
-  episodesCard.explanation,
+  el("div.explanation", {}, episodesCard.explanation, picture.node, episodesCard.evidence),
 );
 
 function showEpisodes() {
@@ -118,10 +132,16 @@ function showEpisodes() {
   episodesCard.list.hidden = episodes.length < 2;
   redraw(
     episodesCard.list,
-    [episodes.map(({ id, open, start }) => [id, open, start]), episode?.id, view.zone],
+    [episodes.map(({ id, open, start, severity }) => [id, open, start, severity]), episode?.id, shownZone()],
     () => episodes.map(episodeItem),
   );
-  redraw(episodesCard.explanation, [episode ?? noEpisodes(), alarm?.revision, view.zone], () =>
+  revealChosenEpisode();
+  const isMissing = view.episode != null && view.episode !== episode?.id;
+  redraw(episodesCard.explanation, [episode ?? noEpisodes(), alarm?.revision, isMissing, shownZone()], () => [
+    isMissing && el("p.banner", {}, "The alarm that this link names is not in this history."),
     episode ? explanation(episode, alarm) : el("p.muted", {}, noEpisodes()),
-  );
+  ]);
+  redraw(episodesCard.evidence, [alarm], () => alarm && evidence(episode, alarm));
+  // A resolved alarm describes the episode's last firing period, and so does that one's picture.
+  showNetwork(episode?.alarms.findLast((each) => each.revision <= alarm.revision && each.network)?.network);
 }

@@ -39,8 +39,12 @@ function isZone(name) {
   }
 }
 
-function calendar(time) {
-  const parts = zoneFormat(view.zone).formatToParts(time * 1000);
+/** The zone to show a stream's times in: the visitor's choice, else the stream's clock, else the report's. */
+const zoneFor = (clock) => [view.zone, clock !== "UTC" && clock, report?.timezone, "UTC"].find(isZone);
+const shownZone = () => zoneFor(view.history?.model.timezone);
+
+function calendar(time, zone = shownZone()) {
+  const parts = zoneFormat(zone).formatToParts(time * 1000);
   const { weekday, year, month, day, hour, minute, second } = Object.fromEntries(
     parts.map((p) => [p.type, p.value]),
   );
@@ -49,9 +53,31 @@ function calendar(time) {
 }
 
 /** "18 May 2001", with the time of day unless it is midnight. */
-function when(time) {
-  const { year, month, day, clock } = calendar(time);
+function when(time, zone) {
+  const { year, month, day, clock } = calendar(time, zone);
   return `${day} ${month} ${year}${clock === "00:00" ? "" : `, ${clock}`}`;
+}
+
+/** For a list of several streams, whose clocks may differ. */
+function timeCell(time, clock) {
+  const zone = zoneFor(clock);
+  return el("time", { datetime: new Date(time * 1000).toISOString(), title: zone }, when(time, zone));
+}
+
+/** "+35%", or "×4.2" where that says it better. */
+function difference(observed, expected) {
+  if (observed == null || !(expected > 0) || observed < 0) return null;
+  const ratio = observed / expected;
+  if (ratio >= 3) return `×${amount(ratio)}`;
+  const percent = Math.round(100 * (ratio - 1));
+  return `${percent > 0 ? "+" : ""}${number(percent)}%`;
+}
+
+/** "3 days": a length of time in its largest unit that fits twice. */
+function duration(length) {
+  const units = Object.entries({ week: 7 * DAY, day: DAY, hour: 3600, minute: 60, second: 1 });
+  const [unit, size] = units.find(([, size]) => length >= 2 * size || length === size) ?? units.at(-1);
+  return plural(Math.round(length / size), unit);
 }
 
 const whenWithWeekday = (time) => `${calendar(time).weekday} ${when(time)}`;

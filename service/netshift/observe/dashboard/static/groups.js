@@ -5,6 +5,9 @@ const arrow = (direction) =>
 
 const bar = (kind, part) => el(`span.bar.${kind}`, { "--part": `${100 * Math.min(Math.max(part, 0), 1)}%` });
 
+const isCount = () => ["bernoulli", "poisson"].includes(view.history.model.family);
+const isNearEmpty = (observed, expected) => isCount() && observed < 1 && expected < 0.5;
+
 function totalBars({ observed, expected }) {
   if (observed == null || expected == null) return null;
   const longest = Math.max(Math.abs(observed), Math.abs(expected)) || 1;
@@ -17,18 +20,18 @@ function totalBars({ observed, expected }) {
 }
 
 function causeRow(cause, strongest) {
-  const { name, kind, direction, size, change, observed, expected, share } = cause;
+  const { name, label, kind, direction, size, change, observed, expected, share } = cause;
   const facts = [
-    kind,
     observed != null && expected != null && `${amount(observed)} observed, ${amount(expected)} expected`,
-    change != null && `shift ${change > 0 ? "+" : ""}${number(change)}`,
+    change != null && !label && `shift ${change > 0 ? "+" : ""}${number(change)}`,
     share != null && `${Math.round(100 * share)}% of the ${direction === "up" ? "excess" : "shortfall"}`,
+    label && label !== name ? name : kind,
   ];
   return el(
     "li",
     {},
     arrow(direction),
-    el("div", {}, el("bdi", {}, name), el("small", {}, facts.filter(Boolean).join(" · "))),
+    el("div", {}, el("bdi", {}, label ?? name), el("small", {}, facts.filter(Boolean).join(" · "))),
     el(
       "div.strength",
       { title: "Strength of the evidence, in standard deviations" },
@@ -53,7 +56,7 @@ function causeList(causes) {
 
 /** Each cell's surprise, from −1 to 1. Counts are compared on the square-root scale, where noise is even. */
 function surprises({ observed, expected }) {
-  const counts = ["bernoulli", "poisson"].includes(view.history.model.family);
+  const counts = isCount();
   const scale = counts ? (value) => 2 * Math.sqrt(Math.max(value, 0) + 3 / 8) : (value) => value;
   const gaps = observed.map((row, i) => row.map((value, j) => scale(value) - scale(expected[i][j])));
   const full = Math.max(greatest(gaps.flat().map(Math.abs)), counts ? 4 : Number.MIN_VALUE);
@@ -66,6 +69,7 @@ function groupTable(groups) {
   const surprise = surprises(groups);
   const directed = view.history.model.directed;
   const cell = (i, j) => {
+    if (isEmpty(i, j)) return el("td.muted", { title: "next to nothing" }, "·");
     const [seen, usual] = [
       amount(observed[i][j]),
       amount(Math.abs(expected[i][j]) < 1 ? +expected[i][j].toFixed(2) : expected[i][j]),
@@ -81,8 +85,16 @@ function groupTable(groups) {
       el("small", {}, usual),
     );
   };
-  const heading = (scope) => (label) => el("th", { scope, title: label }, el("bdi", {}, label));
-  const upright = labels.some((label) => label.length * labels.length > 44);
+  const heading = (scope) => (i) => el("th", { scope, title: labels[i] }, el("bdi", {}, labels[i]));
+  // The busiest groups come first, so that near-empty ones gather in the far corner.
+  const traffic = labels.map((_, i) => sum(labels.map((_, j) => Math.abs(expected[i][j] + expected[j][i]))));
+  const isEmpty = (i, j) => isNearEmpty(observed[i][j], expected[i][j]);
+  const order = [...labels.keys()]
+    .filter((i) => labels.some((_, j) => !isEmpty(i, j) || !isEmpty(j, i)))
+    .sort((i, j) => traffic[j] - traffic[i]);
+  const idle = labels.length - order.length;
+  if (!order.length) return null;
+  const upright = order.some((i) => labels[i].length * order.length > episodesCard.node.clientWidth / 9);
   return [
     el(
       "h4",
@@ -100,22 +112,28 @@ function groupTable(groups) {
         el(
           "thead",
           {},
-          el("tr", {}, el("td.corner", {}, directed && "from ↓ to →"), labels.map(heading("col"))),
+          el("tr", {}, el("td.corner", {}, directed && "from ↓ to →"), order.map(heading("col"))),
         ),
         el(
           "tbody",
           {},
-          labels.map((label, i) =>
+          order.map((i) =>
             el(
               "tr",
               {},
-              heading("row")(label),
-              labels.map((_, j) => cell(i, j)),
+              heading("row")(i),
+              order.map((j) => cell(i, j)),
             ),
           ),
         ),
       ),
     ),
-    el("p.legend", {}, keyed("more", "▲ more than expected"), keyed("less", "▼ less than expected")),
+    el(
+      "p.legend",
+      {},
+      keyed("more", "▲ more than expected"),
+      keyed("less", "▼ less than expected"),
+      idle > 0 && el("span", {}, `Not shown: ${plural(idle, "group")} with next to nothing`),
+    ),
   ];
 }

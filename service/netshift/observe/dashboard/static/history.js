@@ -1,6 +1,6 @@
-// Unpacks what history.py packed, into the columns that the charts draw.
+// Unpacks what export.py packed, into the columns that the charts draw.
 
-const [LEARNING, SIGNAL, EPISODE, AFTER_GAP] = [1, 2, 4, 8];
+const [LEARNING, SIGNAL, EPISODE, AFTER_GAP, MUTED] = [1, 2, 4, 8, 16];
 
 function unpack(packed) {
   const segments = packed.segments.map(({ charts, coefficients, rows }) => {
@@ -46,7 +46,9 @@ function unpack(packed) {
   }
   const step = median(times.slice(1).map((time, row) => time - times[row])) ?? DAY;
   const columns = { times, flags, observed, expected, charts, coefficients };
-  return { ...packed, ...columns, step, episodes: episodesOf(packed), bands: bandsOf(times, flags, step) };
+  const status = statusOf(packed);
+  const bands = bandsOf(times, flags, step);
+  return { ...packed, ...columns, status, step, bands, episodes: episodesOf(packed) };
 }
 
 function median(values) {
@@ -58,22 +60,23 @@ function median(values) {
 function episodesOf({ alarms, episode: openId }) {
   const episodes = new Map();
   for (const alarm of alarms) {
-    if (!episodes.has(alarm.id)) {
-      episodes.set(alarm.id, {
-        id: alarm.id,
-        open: alarm.id === openId,
-        alarms: [],
-        start: seconds(alarm.time),
-      });
-    }
-    const episode = episodes.get(alarm.id);
-    episode.alarms.push(alarm);
-    episode.end = seconds(alarm.time);
+    if (!episodes.has(alarm.id)) episodes.set(alarm.id, []);
+    // The first release's alarms have no severity.
+    episodes.get(alarm.id).push({ severity: "warning", revision: 0, ...alarm });
   }
-  return [...episodes.values()].reverse();
+  return [...episodes].reverse().map(([id, alarms]) => {
+    // A period that was taken back can leave an episode's alarms out of the order of their times.
+    alarms.sort((a, b) => a.revision - b.revision);
+    const times = alarms.map((alarm) => seconds(alarm.time));
+    const { status, severity } = alarms.at(-1);
+    const open = id === openId && status === "firing";
+    return { id, alarms, open, severity, start: times[0], end: greatest(times) };
+  });
 }
 
-/** The stretches of time to shade: learning, episodes and missed periods. */
+const BAND_FLAGS = Object.entries({ silenced: MUTED, episode: EPISODE, learning: LEARNING });
+
+/** The stretches of time to shade: learning, episodes, and muted and missed periods. */
 function bandsOf(times, flags, step) {
   const bands = [];
   let run = null;
@@ -81,20 +84,9 @@ function bandsOf(times, flags, step) {
     if (row && flags[row] & AFTER_GAP) {
       bands.push({ kind: "gap", from: times[row - 1] + step / 2, to: time - step / 2 });
     }
-    const kind = flags[row] & EPISODE ? "episode" : flags[row] & LEARNING ? "learning" : null;
+    const [kind] = BAND_FLAGS.find(([, flag]) => flags[row] & flag) ?? [];
     if (kind !== run?.kind) run = kind && bands[bands.push({ kind, from: time - step / 2 }) - 1];
     if (run) run.to = time + step / 2;
   });
   return bands;
 }
-
-/** How a stream stands after a period with these flags. A lower rank is more urgent. */
-function statusOf(flags) {
-  if (flags & SIGNAL) return { rank: 0, kind: "alarm", mark: "▲", label: "Alarm" };
-  if (flags & EPISODE) return { rank: 1, kind: "calming", mark: "△", label: "Calming" };
-  if (flags & LEARNING) return { rank: 3, kind: "learning", mark: "○", label: "Learning" };
-  return { rank: 2, kind: "normal", mark: "●", label: "Normal" };
-}
-
-const badge = ({ kind, mark, label }) =>
-  el(`span.badge.${kind}`, {}, el("span", { "aria-hidden": true }, mark), label);

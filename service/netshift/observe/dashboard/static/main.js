@@ -1,93 +1,76 @@
-// What is in view, its place in the address, and the refresh.
+// The frame around the views, and the refresh.
 
 const REFRESH_MS = 2000;
-const defaultZone = isZone(report?.timezone) ? report.timezone : "UTC";
+const LONGEST_PAUSE_MS = 15000;
 
-const view = {
-  // In the address, so that a link shows the same thing.
-  stream: null,
-  episode: null,
-  zoom: null,
-  zone: defaultZone,
-  // For this visit only.
-  revision: null,
-  cursor: null,
-  streamsShown: STREAMS_AT_ONCE,
-  coefficientsShown: COEFFICIENTS_AT_ONCE,
-  // From the worker or the report.
-  started: null,
-  streams: [],
-  history: null,
-};
-
-function readAddress() {
-  const address = new URLSearchParams(location.hash.slice(1));
-  const [from, to] = ["from", "to"].map((name) => seconds(address.get(name)));
-  if (address.get("stream") !== view.stream) {
-    view.coefficientsShown = COEFFICIENTS_AT_ONCE;
-    coefficientsCard.search.value = "";
-    view.history = null;
-  }
-  Object.assign(view, {
-    stream: address.get("stream"),
-    episode: address.get("episode"),
-    revision: null,
-    cursor: null,
-  });
-  view.zoom = from < to ? [from, to] : null;
-  if (isZone(address.get("zone"))) view.zone = address.get("zone");
-}
-
-function writeAddress() {
-  const [from, to] = view.zoom?.map((time) => new Date(time * 1000).toISOString()) ?? [];
-  const parts = {
-    stream: view.stream,
-    episode: view.episode,
-    from,
-    to,
-    zone: view.zone === defaultZone ? null : view.zone,
-  };
-  const hash = `#${new URLSearchParams(Object.entries(parts).filter(([, value]) => value != null))}`;
-  if (hash !== (location.hash || "#")) history.replaceState(null, "", hash);
-}
-
+/** Draws the stream again, after a change that needs no new data. */
 function showView() {
-  // An address that was just followed may still be loading.
-  if (!view.history) return;
   writeAddress();
-  showStream();
+  if (view.history) showStream();
 }
 
 function showZones() {
   const own = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  const zones = new Set(
-    [view.zone, defaultZone, "UTC", own, ...Intl.supportedValuesOf("timeZone")].filter(Boolean),
-  );
+  const zones = new Set([view.zone, "UTC", own, ...Intl.supportedValuesOf("timeZone")].filter(Boolean));
   fill(
     byId("zone"),
+    el("option", { value: "" }, "Stream's clock"),
     [...zones].map((zone) => el("option", {}, zone)),
-  ).value = view.zone;
+  ).value = view.zone ?? "";
 }
 
-/** Loads the chosen stream if it has changed, and shows it. */
-async function openStream(restarted = false) {
-  view.stream ??= view.streams[0]?.id ?? null;
-  const id = view.stream;
-  const listed = view.streams.find((stream) => stream.id === id);
-  showList();
-  if (listed && !restarted && listed.revision === view.history?.revision) return;
-  const loaded = listed && (await loadHistory(id));
-  if (id !== view.stream) return;
-  view.history = loaded;
-  if (loaded) showView();
-  else showNoStream();
+function showFrame() {
+  const { states, progress, every_stream } = view.status;
+  const open = sum(SEVERITIES.map((severity) => states[severity] ?? 0));
+  fill(byId("open-count"), open > 0 && whole.format(open)).title = plural(open, "open episode");
+  for (const page of ["overview", "alarms"]) {
+    byId(`to-${page}`).setAttribute("aria-current", page === view.page && "page");
+  }
+  if (report) return;
+  document.title = open ? `(${open}) netshift` : "netshift";
+  const percent = `${Math.floor(100 * progress)}%`;
+  const isReading = progress != null && !view.status.trouble;
+  fill(byId("progress"), isReading && `Reading the history from Kafka, newest first: ${percent}`);
+  byId("progress").style.setProperty("--part", percent);
+  fill(
+    byId("scope"),
+    !every_stream && "Only this worker's streams. netshift dashboard shows those of all workers.",
+  );
 }
 
+/** A lone stream needs no overview. */
+async function choosePage({ states, progress }) {
+  const count = sum(Object.values(states));
+  if (!count || progress != null) return {};
+  const [lone] = count === 1 ? (await source.overview({ search: "", limit: 1 })).streams : [];
+  return lone ? { page: "stream", stream: lone.id } : { page: "overview" };
+}
+
+let latestRefresh = 0;
+
+/** Loads what the view needs and shows it, unless a later refresh has begun meanwhile. */
 async function refresh() {
-  const { started, streams } = await loadStreams();
-  const restarted = started !== view.started;
-  Object.assign(view, { started, streams: streams.sort(byUrgency) });
-  await openStream(restarted);
+  const turn = ++latestRefresh;
+  const status = await source.status(view.stream);
+  const { page, stream } = { ...view, ...(view.page ? {} : await choosePage(status)) };
+  const isUnchanged =
+    view.history && status.started === view.status.started && status.revision === view.status.revision;
+  let loaded;
+  if (page === "alarms") loaded = await source.episodes(episodeQuery());
+  else if (page !== "stream")
+    loaded = await source.overview({ search: view.filter.search, limit: view.rowsShown });
+  else if (!isUnchanged && (status.revision || !view.stream)) loaded = await source.stream(stream);
+  if (turn !== latestRefresh) return;
+
+  Object.assign(view, { page, stream, status });
+  showFrame();
+  if (page === "alarms") return showAlarms(loaded);
+  if (page !== "stream") return showOverview(loaded);
+  if (isUnchanged) return showView();
+  if (!loaded) closeStream();
+  view.history = loaded ? unpack(loaded) : null;
+  writeAddress();
+  showStream();
 }
 
 let lastAnswer = null;
@@ -95,24 +78,24 @@ let lastAnswer = null;
 function showConnection(connected) {
   if (connected) lastAnswer = Math.floor(Date.now() / 1000);
   document.body.classList.toggle("stale", !connected);
-  redraw(byId("connection"), connected, () =>
-    el(`span.badge.${connected ? "normal" : "alarm"}`, {}, connected ? "Live" : "Disconnected"),
-  );
   const age = lastAnswer ? ` What you see is from ${when(lastAnswer)}, and may be out of date.` : "";
-  redraw(
-    byId("trouble"),
-    connected || age,
-    () => !connected && `The worker does not answer.${age} Trying again.`,
-  );
-  byId("trouble").hidden = connected;
+  const obstacle = view.status?.trouble && `The history may be incomplete: ${view.status.trouble}`;
+  const trouble = connected ? obstacle : `netshift does not answer.${age} Trying again.`;
+  redraw(byId("trouble"), [trouble], () => trouble);
+  byId("trouble").hidden = !trouble;
+  const [kind, label] = !connected
+    ? ["warning.solid", "Disconnected"]
+    : trouble
+      ? ["warning", "Incomplete"]
+      : ["normal", "Live"];
+  redraw(byId("connection"), label, () => el(`span.badge.${kind}`, {}, label));
   if (!connected) document.title = "(disconnected) netshift";
-  else
-    fill(byId("scope"), `Only this worker's streams, since it started on ${when(Math.floor(view.started))}.`);
 }
 
-async function showWhetherConnected(loading) {
+async function refreshOnce() {
+  if (report) return refresh();
   try {
-    await loading;
+    await refresh();
     showConnection(true);
   } catch (error) {
     showConnection(false);
@@ -123,24 +106,20 @@ async function showWhetherConnected(loading) {
 async function keepRefreshing() {
   const began = performance.now();
   try {
-    await showWhetherConnected(refresh());
+    await refreshOnce();
   } finally {
-    // A slow answer means a busy worker, so ask it less often.
-    const pause = Math.min(Math.max(REFRESH_MS, 10 * (performance.now() - began)), 15000);
-    setTimeout(keepRefreshing, pause);
+    // A slow answer means a busy server, so ask it less often.
+    setTimeout(
+      keepRefreshing,
+      Math.min(Math.max(REFRESH_MS, 10 * (performance.now() - began)), LONGEST_PAUSE_MS),
+    );
   }
 }
 
-addEventListener("hashchange", async () => {
-  readAddress();
-  showZones();
-  await (report ? openStream() : showWhetherConnected(openStream(true)));
-  showView();
-});
 byId("zone").addEventListener("change", (event) => {
-  view.zone = event.target.value;
-  showList();
-  showView();
+  view.zone = event.target.value || null;
+  writeAddress();
+  refreshOnce();
 });
 byId("theme").addEventListener("change", (event) => {
   document.documentElement.dataset.theme = event.target.value;

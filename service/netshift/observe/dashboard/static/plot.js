@@ -17,6 +17,7 @@ function valuesInView(...columns) {
   );
 }
 
+const sum = (values) => values.reduce((a, b) => a + b, 0);
 const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const greatest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 
@@ -41,11 +42,11 @@ function pointAt(time, except) {
 
 /**
  * `lines` styles the series. `describe()` gives the `columns` to draw, the `range` of the value axis,
- * the rows that `signal`, and `readout(row)`.
+ * the rows that `signal`, and `readout(row)`. One that is not `dated` leaves the dates to the chart above it.
  */
 class Plot {
-  constructor({ title, hint, height, lines, bands, describe }) {
-    Object.assign(this, { height, lines, bands, describe });
+  constructor({ title, hint, height, lines, bands, describe, dated = true }) {
+    Object.assign(this, { height, lines, bands, describe, dated });
     this.readout = el("span.readout");
     this.holder = el("div.canvas", {
       role: "img",
@@ -109,9 +110,9 @@ class Plot {
     const grid = { stroke: () => colour("grid"), width: 1 };
     const options = {
       ...this.size(),
-      padding: [6, 20, 0, 0],
+      padding: [6, 20, this.dated ? 0 : 8, 0],
       legend: { show: false },
-      tzDate: (time) => uPlot.tzDate(new Date(time * 1000), view.zone),
+      tzDate: (time) => uPlot.tzDate(new Date(time * 1000), shownZone()),
       cursor: {
         y: false,
         points: { show: false },
@@ -122,18 +123,18 @@ class Plot {
       axes: [
         {
           ...axis,
-          grid: { show: false },
-          size: 36,
+          grid,
+          size: this.dated ? 36 : 0,
           lineGap: 1.2,
           space: 56,
-          values: (_, ticks, __, ___, step) => tickLabels(ticks, step),
+          values: (_, ticks, __, ___, step) => (this.dated ? tickLabels(ticks, step) : []),
         },
-        { ...axis, grid, size: 50, space: 20, values: (_, ticks) => ticks.map(number) },
+        { ...axis, grid, size: 50, space: 18, values: (_, ticks) => ticks.map(number) },
       ],
       series: [{}, ...this.lines.map(seriesOptions)],
       bands: this.bands?.map(({ series, tone }) => ({ series, fill: () => colour(tone) })),
       hooks: {
-        drawClear: [shade],
+        drawClear: [(chart) => shade(chart, this.dated)],
         draw: [(chart) => markSignals(chart, this.content.signal)],
         setCursor: [(chart) => this.follow(chart)],
         setSelect: [zoomToSelection],
@@ -163,16 +164,16 @@ function zoomToSelection(chart) {
   if (width > 0) setZoom([chart.posToVal(left, "x"), chart.posToVal(left + width, "x")]);
 }
 
-const BAND_LABELS = { learning: "learning", gap: "no data" };
+const BAND_LABELS = { learning: "learning", gap: "no data", silenced: "muted" };
 
-function shade(chart) {
+function shade(chart, labelled) {
   const { ctx, bbox } = chart;
   const pixel = uPlot.pxRatio;
   const position = (time) =>
     Math.min(Math.max(chart.valToPos(time, "x", true), bbox.left), bbox.left + bbox.width);
   const chosen = chosenEpisode();
   const tones = Object.fromEntries(
-    ["learning", "gap", "episode", "alarm", "muted"].map((name) => [name, colour(name)]),
+    ["learning", "gap", "silenced", "episode", "alarm", "muted"].map((name) => [name, colour(name)]),
   );
   ctx.save();
   Object.assign(ctx, { font: `${11 * pixel}px ${colour("font")}`, textAlign: "left", textBaseline: "top" });
@@ -186,7 +187,7 @@ function shade(chart) {
       ctx.fillRect(left, bbox.top, width, bbox.height);
       ctx.fillStyle = tones.alarm;
       ctx.fillRect(left, bbox.top - 3 * pixel, Math.max(width, 3 * pixel), 3 * pixel);
-    } else if (BAND_LABELS[kind] && width > 60 * pixel) {
+    } else if (labelled && BAND_LABELS[kind] && width > 52 * pixel) {
       ctx.fillStyle = tones.muted;
       ctx.fillText(BAND_LABELS[kind], left + 5 * pixel, bbox.top + 3 * pixel);
     }

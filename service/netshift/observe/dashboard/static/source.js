@@ -1,13 +1,13 @@
-// Where the data comes from: the report itself, or the worker that served the page.
+// Where the data comes from: the report itself, or the server that served the page.
 
 const report = JSON.parse(byId("report").textContent);
 
 class Unreachable extends Error {}
 
-/** The worker's answer, or null when it has no such thing. */
+/** The server's answer, or null when it has no such thing. */
 async function fetchJson(path) {
   try {
-    const response = await fetch(path, { signal: AbortSignal.timeout(10000) });
+    const response = await fetch(path, { signal: AbortSignal.timeout(20000) });
     if (response.ok) return await response.json();
     if (response.status === 404) return null;
   } catch (cause) {
@@ -16,20 +16,49 @@ async function fetchJson(path) {
   throw new Unreachable(path);
 }
 
-async function loadStreams() {
-  const listing = report ?? (await fetchJson("page/streams"));
-  if (!listing) throw new Unreachable("page/streams");
-  return {
-    started: listing.started,
-    streams: listing.streams.map(([id, flags, time, episodes, revision, summary]) => {
-      return { id, status: statusOf(flags), time, episodes, revision, summary };
-    }),
-  };
+const queryOf = (parameters) => new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
+
+async function ask(route, parameters) {
+  const answer = await fetchJson(`page/${route}?${queryOf(parameters)}`);
+  if (!answer) throw new Unreachable(route);
+  return answer;
 }
 
-async function loadHistory(id) {
-  const packed = report
-    ? report.histories[report.streams.findIndex(([stream]) => stream === id)]
-    : await fetchJson(`page/stream?${new URLSearchParams({ id })}`);
-  return packed ? unpack(packed) : null;
+const server = {
+  status: (id) => ask("status", { id }),
+  overview: (parameters) => ask("overview", parameters),
+  episodes: (parameters) => ask("episodes", parameters),
+  stream: (id) => fetchJson(`page/stream?${queryOf({ id })}`),
+};
+
+const contains = (text, part) => text.toLowerCase().includes(part.toLowerCase());
+
+/** "2024-05-03" on a stream's own clock, which is what the dates of a filter mean. */
+function dateOn(time, zone) {
+  const { year, month, day } = calendar(time, isZone(zone) ? zone : "UTC");
+  const digits = (value, count) => String(value).padStart(count, "0");
+  return `${digits(year, 4)}-${digits(MONTHS.indexOf(month) + 1, 2)}-${digits(day, 2)}`;
 }
+
+/** Answers as queries.py does, from the lists that the file carries. */
+const file = {
+  status: () => ({ states: report.states, revision: 1 }),
+  overview({ search, limit }) {
+    const streams = report.streams.filter(({ id }) => contains(id, search));
+    return { matches: streams.length, streams: streams.slice(0, limit) };
+  },
+  episodes({ search, severity, status, since, until, limit }) {
+    const episodes = report.episodes.filter(
+      (each) =>
+        contains(each.stream, search) &&
+        SEVERITIES.indexOf(each.severity) >= SEVERITIES.indexOf(severity) &&
+        (!status || each.open === (status === "firing")) &&
+        (!since || each.open || dateOn(each.end, each.zone) >= since) &&
+        (!until || dateOn(each.start, each.zone) < until),
+    );
+    return { matches: episodes.length, episodes: episodes.slice(0, limit) };
+  },
+  stream: (id) => report.histories[report.streams.findIndex((stream) => stream.id === id)],
+};
+
+const source = report ? file : server;

@@ -6,45 +6,60 @@ const FAMILIES = {
   gaussian: "a measurement for each pair",
   gamma: "a positive amount for each pair",
 };
-const UNITS = { s: "second", m: "minute", h: "hour", d: "day", w: "week", mo: "month" };
+const UNITS = { s: "second", m: "minute", h: "hour", d: "day", w: "week", mo: "month", y: "year" };
 
 function leftOut(count, noun) {
-  return `Left out to ${report ? "keep this file small" : "bound the worker's memory"}: ${plural(count, noun)}.`;
+  return `Left out to ${report ? "keep this file small" : "keep the history within its limits"}: ${plural(count, noun)}.`;
 }
 
 function periodLength(interval) {
-  const [, count, unit] = interval.match(/^(\d+)(\w+)$/);
-  return plural(Number(count), UNITS[unit]);
+  const [, count, unit] = interval.match(/^(\d+)([a-z]+)$/) ?? [];
+  return UNITS[unit] ? plural(Number(count), UNITS[unit]) : interval;
+}
+
+/** "168 periods (1 week)". */
+function cycleLength(periods, interval) {
+  const [, count, unit] = interval?.match(/^(\d+)([smhd])$/) ?? [];
+  const length = periods * count * { s: 1, m: 60, h: 3600, d: DAY }[unit];
+  return plural(periods, "period") + (length % DAY === 0 ? ` (${duration(length)})` : "");
 }
 
 function standing() {
-  const { flags, times, episodes, episode, counts, received } = view.history;
-  const status = statusOf(flags.at(-1));
-  const news =
-    episodes.find(({ open }) => open)?.alarms.at(-1).summary ?? "Its alarm came before this history begins.";
+  const { status, times, episodes, episode, counts, received } = view.history;
+  const latest = episodes.find(({ open }) => open)?.alarms.at(-1);
+  // The card of alarms may be saying it already.
+  const news = !latest
+    ? "Its alarm came before this history begins."
+    : latest === chosenAlarm()
+      ? ""
+      : latest.summary;
   const sentences = {
-    alarm: episode ? news : "A chart signals.",
+    signalling: episode ? news : "A chart signals.",
     calming: `No chart signals now, but the episode is still open. ${news}`,
+    muted: "The latest period is muted: nothing signals, and nothing is learned.",
     learning: "Learning what is normal. No chart can signal yet.",
   };
   const facts = [
     ["Latest period ", when(times.at(-1))],
     !report && ["Processed ", when(Math.floor(received))],
+    ["Clock ", shownZone()],
     ["Nodes ", whole.format(counts.nodes)],
     ["Edges ", whole.format(counts.edges)],
     counts.self_loops > 0 && ["Self-loops dropped ", whole.format(counts.self_loops)],
     counts.ignored_edges > 0 && ["Edges to unknown nodes dropped ", whole.format(counts.ignored_edges)],
   ];
-  return { status, sentence: sentences[status.kind], facts: facts.filter(Boolean) };
+  return { status, sentence: sentences[status.activity], facts: facts.filter(Boolean) };
 }
 
-function modelFacts({ family, interval, directed, terms, estimator, season }) {
+function modelFacts({ family, interval, directed, terms, estimator, season, seasons, timezone }) {
+  const cycles = seasons.length ? seasons : season ? [season] : [];
   const facts = {
     Family: [el("code", {}, family), ` ${FAMILIES[family]}`],
     Period: interval ? periodLength(interval) : "not known yet",
     Pairs: directed ? "directed" : "undirected",
     Terms: terms.length ? terms.map((term) => [el("code", {}, term), " "]) : "the intercept alone",
-    Cycle: season ? plural(season, "period") : "none",
+    Cycles: cycles.map((periods) => cycleLength(periods, interval)).join(" and ") || "none",
+    Clock: timezone,
     Estimator: el("code", {}, estimator),
   };
   return el(
@@ -103,46 +118,50 @@ const streamNode = el(
 );
 
 function showStream() {
+  if (!view.history) return showNoStream();
   const { model, notes, dropped } = view.history;
   const { status, sentence, facts } = standing();
-  if (!streamNode.isConnected) fill(byId("stream"), streamNode);
+  showOnly(streamNode);
+  // Where the cards stand in one column, whoever comes for an alarm meets it first.
+  streamNode.classList.toggle("alarm-first", view.cameForAlarm || status.isOpen);
   redraw(streamParts.title, [view.stream, status], () => [
     el("h2", {}, el("bdi", {}, view.stream)),
-    badge(status),
+    statusBadges(status),
   ]);
   redraw(streamParts.facts, facts, () =>
     facts.map(([name, value]) => el("span", {}, name, el("b", {}, value))),
   );
-  redraw(streamParts.banner, [sentence], () => sentence && el(`p.banner.${status.kind}`, {}, sentence));
+  redraw(
+    streamParts.banner,
+    [sentence, status],
+    () => sentence && el(`p.banner.${status.kind}`, {}, sentence),
+  );
   redraw(streamParts.model, model, () => modelFacts(model));
-  redraw(streamParts.notes, [notes, dropped.notes, view.zone], () => noteList(notes, dropped.notes));
+  redraw(streamParts.notes, [notes, dropped.notes, shownZone()], () => noteList(notes, dropped.notes));
   showEpisodes();
   showCharts();
   showCoefficients();
 }
 
 function whyNoStream() {
-  if (view.stream == null) {
-    if (report) return ["No results", "This run accepted no snapshot."];
-    return [
-      "Waiting for the first snapshot",
-      "A stream appears here when this worker next processes one of its snapshots. The history starts empty after a restart, " +
-        "but the streams' models and open episodes are kept in Kafka.",
-    ];
-  }
-  const heading = ["No history of ", el("bdi", {}, view.stream)];
-  if (report) return [heading, "This report holds no stream of that name."];
-  return [
-    heading,
-    "Another worker may hold it, or this one has seen no snapshot of it since it started. It will appear here if one comes.",
-  ];
+  if (report) return "This report holds no stream of that name.";
+  if (view.status.progress != null) return "The history is still being read.";
+  if (view.status.every_stream)
+    return "The results topic holds none of it. It will appear here if one comes.";
+  return "Another worker may hold it. netshift dashboard shows the streams of all workers.";
 }
 
 function showNoStream() {
+  showEmpty(["No history of ", el("bdi", {}, view.stream)], whyNoStream());
+}
+
+/** Frees the charts of a stream that is out of view. */
+function closeStream() {
   for (const held of [chartsCard.totalPlots, chartsCard.controlPlots, coefficientsCard.plots]) {
     for (const plot of held.values()) plot.destroy();
     held.clear();
   }
-  const [heading, text] = whyNoStream();
-  fill(byId("stream"), el("div.empty", {}, el("h2", {}, heading), el("p", {}, text)));
+  showNetwork(null);
+  coefficientsCard.search.value = "";
+  Object.assign(view, { history: null, coefficientsShown: COEFFICIENTS_AT_ONCE });
 }

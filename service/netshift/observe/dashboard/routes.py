@@ -1,0 +1,160 @@
+"""The addresses of the page, of its data under /page, and of the API under /api."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar, get_args
+from urllib.parse import parse_qs
+
+from netshift.errors import ConfigError, quoted
+from netshift.observe.dashboard import queries
+from netshift.observe.dashboard.board import Board
+from netshift.observe.dashboard.document import content_policy, inert_json, render_page
+from netshift.observe.dashboard.export import export_stream, wire_messages
+from netshift.observe.filters import SEVERITIES, Filter, Status, parse_time
+
+Body = bytes | Iterator[bytes]
+Response = tuple[int, dict[str, str], Body]
+Choice = TypeVar("Choice", bound=str)
+
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+_DEFAULT_LIMIT = 1_000
+# The page asks for a hundred rows, and a hundred more at each click.
+_MOST_ROWS = 2_000
+_LISTED_SUMMARY = 160
+
+
+class _Parameters:
+    """A query string. A misspelt filter is an error, since ignoring it would give a wrong answer."""
+
+    def __init__(self, query: str, known: str) -> None:
+        self._given = parse_qs(query)
+        for name, values in self._given.items():
+            if name not in known.split():
+                takes = ", ".join(known.split()) or "none"
+                raise ConfigError(f"{quoted(name)} is not a parameter of this route, which takes {takes}")
+            if len(values) > 1:
+                raise ConfigError(f"{name} is given more than once")
+
+    def text(self, name: str) -> str | None:
+        return self._given[name][0] if name in self._given else None
+
+    def limit(self) -> int:
+        text = self.text("limit") or str(_DEFAULT_LIMIT)
+        if not (text.isascii() and text.isdigit() and len(text) <= 18):
+            raise ConfigError(f"limit: {quoted(text)} is not a count, as in 100")
+        return int(text)
+
+    def filter(self) -> Filter:
+        since, until = (parse_time(name, self.text(name)) for name in ("since", "until"))
+        status, severity = self._choice("status", get_args(Status)), self._choice("severity", SEVERITIES)
+        return Filter(since, until, status, severity)
+
+    def _choice(self, name: str, choices: tuple[Choice, ...]) -> Choice | None:
+        text = self.text(name)
+        if text is not None and text not in choices:
+            raise ConfigError(f"{name}: {quoted(text)} is not one of {', '.join(choices)}")
+        return next((choice for choice in choices if choice == text), None)
+
+
+def respond(board: Board, path_and_query: str) -> Response | None:
+    """Status, headers and body for a GET, or None when the path is not the board's."""
+    path, _, query = path_and_query.partition("?")
+    if path == "/":
+        headers = {"Content-Type": "text/html; charset=utf-8"}
+        return 200, _HEADERS | headers | {"Content-Security-Policy": content_policy(live=True)}, render_page()
+    if path not in _ROUTES:
+        return None
+    board.rebuild.ask(wait=True)
+    history = "complete" if board.rebuild.progress is None and not board.outage else "partial"
+    headers = _HEADERS | {"Content-Type": "application/json", "Netshift-History": history}
+    try:
+        body = _ROUTES[path](board, query)
+    except ConfigError as error:
+        return 400, headers, inert_json({"error": str(error)})
+    if body is None:
+        return 404, headers, inert_json({"error": "there is no history of that stream here"})
+    return 200, headers, body
+
+
+def _api_streams(board: Board, query: str) -> Body:
+    _Parameters(query, "")
+    with board.reading() as store:
+        return _array(wire_messages(board, store, "results", queries.latest_result_ids(store)))
+
+
+def _api_results(board: Board, query: str) -> Body:
+    given = _Parameters(query, "stream since until limit")
+    stream, wanted, limit = given.text("stream"), given.filter(), given.limit()
+    if stream is None:
+        raise ConfigError("name a stream, as in /api/results?stream=ID; /api/streams lists them")
+    with board.reading() as store:
+        history = store.histories.get(stream)
+        ids = queries.result_ids(store, history, wanted, limit) if history else []
+    return _array(wire_messages(board, store, "results", ids))
+
+
+def _api_alarms(board: Board, query: str) -> Body:
+    given = _Parameters(query, "stream status severity since until limit")
+    stream, wanted, limit = given.text("stream"), given.filter(), given.limit()
+    with board.reading() as store:
+        history = store.histories.get(stream) if stream else None
+        ids = queries.alarm_ids(store, history, wanted, limit) if history or not stream else []
+    return _array(wire_messages(board, store, "alarms", ids))
+
+
+def _array(messages: Iterable[bytes]) -> Iterator[bytes]:
+    """Sent as it is read, so that no `limit` can use up the memory."""
+    yield b"["
+    for index, wire in enumerate(messages):
+        yield b",\n" + wire if index else wire
+    yield b"]\n"
+
+
+def _page_status(board: Board, query: str) -> Body:
+    """What the page asks at each refresh, to learn whether the stream in view has changed."""
+    stream = _Parameters(query, "id").text("id") or ""
+    with board.reading() as store:
+        history = store.histories.get(stream)
+        status: dict[str, Any] = {"revision": history and history.revision, "states": queries.states(store)}
+    trouble = board.outage or board.rebuild.trouble
+    facts = {"every_stream": board.every_stream, "progress": board.rebuild.progress, "trouble": trouble}
+    return inert_json(status | facts | {"started": board.started})
+
+
+def _page_overview(board: Board, query: str) -> Body:
+    given = _Parameters(query, "search limit")
+    with board.reading() as store:
+        return inert_json(queries.overview(store, given.text("search") or "", min(given.limit(), _MOST_ROWS)))
+
+
+def _page_episodes(board: Board, query: str) -> Body:
+    given = _Parameters(query, "search status severity since until limit")
+    search, wanted, limit = given.text("search") or "", given.filter(), min(given.limit(), _MOST_ROWS)
+    with board.reading() as store:
+        return inert_json(queries.episodes(store, search, wanted, limit))
+
+
+def _page_streams(board: Board, _: str) -> Body:
+    """Each stream's id, flags, latest period, episodes, revision and open alarm's sentence."""
+    with board.reading() as store:
+        rows = [
+            (history.name, flags, latest.time, history.episodes, history.revision, summary[:_LISTED_SUMMARY])
+            for history, latest, flags, _, summary in queries.standings(store)
+        ]
+    return inert_json({"started": board.started, "streams": rows})
+
+
+def _page_stream(board: Board, query: str) -> Body | None:
+    history = export_stream(board, parse_qs(query).get("id", [""])[0])
+    return None if history is None else inert_json(history)
+
+
+_ROUTES: dict[str, Callable[[Board, str], Body | None]] = {
+    "/api/streams": _api_streams,
+    "/api/results": _api_results,
+    "/api/alarms": _api_alarms,
+    "/page/status": _page_status,
+    "/page/overview": _page_overview,
+    "/page/episodes": _page_episodes,
+    "/page/streams": _page_streams,
+    "/page/stream": _page_stream,
+}

@@ -1,0 +1,229 @@
+// An alarm's picture: the nodes and pairs that changed, among their neighbours. Cytoscape.js draws it.
+
+const LABEL_LETTERS = 26;
+const LABEL_PIXELS = 11.5;
+
+const picture = {
+  canvas: el("div.network", { role: "img" }),
+  pointed: el("p.pointed"),
+  table: el("div"),
+  network: null,
+  graph: null,
+  drawnFrom: null,
+};
+
+picture.node = el(
+  "div.picture",
+  {},
+  el("h4", {}, "Where", el("span.hint", {}, "what changed, among its neighbours")),
+  picture.canvas,
+  picture.pointed,
+  el(
+    "p.legend",
+    {},
+    keyed("excess", "more than expected"),
+    keyed("shortfall", "less than expected"),
+    keyed("neighbour", "neighbours"),
+  ),
+  el("details", {}, el("summary", {}, "The figures"), picture.table),
+);
+
+const gapOf = ({ observed, expected }) => Math.abs(observed - expected);
+const weightOf = ({ observed, expected }) => Math.max(Math.abs(observed), Math.abs(expected));
+const toneOf = (part) =>
+  !part.changed ? "neighbour" : part.observed >= part.expected ? "excess" : "shortfall";
+const byChange = (a, b) => b.changed - a.changed || gapOf(b) - gapOf(a);
+
+/** The nodes and pairs, those that changed most first, each with its name as people know it. */
+function partsOf({ directed, nodes, edges }) {
+  const named = nodes.toSorted(byChange).map((node) => ({ ...node, name: node.label || node.id }));
+  const index = new Map(named.map(({ id }, at) => [id, at]));
+  const pairs = edges.filter(({ source, target }) => index.has(source) && index.has(target)).sort(byChange);
+  return {
+    nodes: named,
+    pairs: pairs.map((pair) => {
+      const [from, to] = [index.get(pair.source), index.get(pair.target)];
+      return { ...pair, from, to, name: `${named[from].name} ${directed ? "→" : "–"} ${named[to].name}` };
+    }),
+  };
+}
+
+function elementsOf({ nodes, pairs }) {
+  // Areas and widths grow with the root of the weight, so that small parts stay visible beside large ones.
+  const scaled = (parts, value, smallest, largest) => {
+    const most = greatest(parts.map(value)) || 1;
+    return (part) => smallest + (largest - smallest) * Math.sqrt(value(part) / most);
+  };
+  const size = scaled(nodes, weightOf, 7, 24);
+  const changes = pairs.filter(({ changed }) => changed);
+  const [bold, faint] = [
+    scaled(changes, gapOf, 1, changes.length > 12 ? 3.5 : 5),
+    scaled(pairs, weightOf, 0.5, 2),
+  ];
+  const shorten = (letters) =>
+    letters.length > LABEL_LETTERS ? [...letters.slice(0, LABEL_LETTERS - 1), "…"] : letters;
+  // The layout starts from a ring of the groups, and not from chance, so an alarm always looks the same.
+  const ring = nodes.toSorted((a, b) => (a.group ?? "").localeCompare(b.group ?? ""));
+  return [
+    ...nodes.map((part, at) => {
+      const angle = (2 * Math.PI * ring.indexOf(part)) / nodes.length;
+      const label = shorten([...visible(part.name)]).join("");
+      return {
+        data: { id: `n${at}`, part, label, size: size(part) + (part.changed ? 4 : 0), dx: 0, dy: 0 },
+        position: { x: 200 * Math.cos(angle), y: 200 * Math.sin(angle) },
+        classes: toneOf(part),
+      };
+    }),
+    ...pairs.map((part) => ({
+      data: {
+        source: `n${part.from}`,
+        target: `n${part.to}`,
+        part,
+        size: (part.changed ? bold : faint)(part),
+      },
+      classes: toneOf(part),
+    })),
+  ];
+}
+
+function graphStyle(directed) {
+  const rules = {
+    node: {
+      width: "data(size)",
+      height: "data(size)",
+      "border-width": 1.5,
+      "border-color": colour("card"),
+      label: "data(label)",
+      color: colour("text"),
+      "font-family": getComputedStyle(document.body).fontFamily.replace("-apple-system, ", ""),
+      "font-size": LABEL_PIXELS,
+      "font-weight": "bold",
+      "text-valign": "center",
+      "text-margin-x": "data(dx)",
+      "text-margin-y": "data(dy)",
+      "text-outline-color": colour("card"),
+      "text-outline-width": 2.5,
+      "z-index": 2,
+    },
+    edge: {
+      width: "data(size)",
+      "curve-style": "bezier",
+      "control-point-step-size": 18,
+      "target-arrow-shape": directed ? "triangle" : "none",
+      "arrow-scale": 0.8,
+      opacity: 0.85,
+      "z-index": 2,
+    },
+    "node.neighbour": { color: colour("muted"), "font-weight": "normal", "z-index": 1 },
+    "edge.neighbour": { opacity: 0.45, "arrow-scale": 0.6, "z-index": 1 },
+    "edge.shortfall": { "line-style": "dashed", "line-dash-pattern": [7, 3] },
+    "node.crowded": { "text-opacity": 0 },
+    "node.near": { "text-opacity": 1, "z-index": 3 },
+    "edge.near": { opacity: 1 },
+    "node.far, edge.far": { opacity: 0.12 },
+    "node, edge": { "overlay-opacity": 0 },
+  };
+  for (const tone of ["excess", "shortfall", "neighbour"]) {
+    const paint = colour(tone);
+    rules[`.${tone}`] = { "background-color": paint, "line-color": paint, "target-arrow-color": paint };
+  }
+  return Object.entries(rules).map(([selector, style]) => ({ selector, style }));
+}
+
+function arrange(graph, width, height) {
+  const nodes = graph.nodes();
+  graph.layout({ name: "cose", animate: false, fit: false, idealEdgeLength: 90, nodeRepulsion: 4e4 }).run();
+  const points = fitToBox(
+    nodes.map((node) => ({ ...node.position(), changed: node.data("part").changed })),
+    width,
+    height,
+  );
+  nodes.positions((_, at) => ({ x: points[at].x, y: points[at].y }));
+  const ruler = new OffscreenCanvas(1, 1).getContext("2d");
+  const labels = nodes.map((node, at) => {
+    const { size, label, part } = node.data();
+    ruler.font = `${node.style("font-weight")} ${LABEL_PIXELS}px ${node.style("font-family")}`;
+    // Where most of the network changed, the names of the few that changed most are enough.
+    return { ...points[at], size, length: ruler.measureText(label).width, needed: part.changed && at < 6 };
+  });
+  placeLabels(labels, width, height).forEach(({ dx, dy, hidden }, at) =>
+    nodes[at].data({ dx, dy }).toggleClass("crowded", hidden),
+  );
+}
+
+/** Brings out a node with its neighbours, or a pair, and gives its figures. */
+function pointAtPart(element) {
+  const all = picture.graph.elements().removeClass("near far");
+  if (!element) return fill(picture.pointed, "Point at a node or a pair for its figures.");
+  const near = element.isNode() ? element.closedNeighborhood() : element.union(element.connectedNodes());
+  all.not(near.addClass("near")).addClass("far");
+  const { name, group, observed, expected } = element.data("part");
+  const gap = difference(observed, expected);
+  fill(
+    picture.pointed,
+    el("b", {}, el("bdi", {}, name)),
+    group && [" (", el("bdi", {}, group), ")"],
+    `: ${amount(observed)} observed, ${amount(expected)} expected`,
+    gap && ` (${gap})`,
+  );
+}
+
+function figuresTable(heading, parts) {
+  const row = ({ name, id, changed, observed, expected }) =>
+    el(
+      "tr",
+      {},
+      el(
+        "th",
+        { scope: "row", title: id },
+        changed && [arrow(observed >= expected ? "up" : "down"), " "],
+        el("bdi", {}, name),
+      ),
+      [amount(observed), amount(expected)].map((text) => el("td", {}, text)),
+    );
+  const headings = [heading, "Observed", "Expected"].map((text) => el("th", { scope: "col" }, text));
+  return (
+    parts.length > 0 &&
+    el("table.figures", {}, el("thead", {}, el("tr", {}, headings)), el("tbody", {}, parts.map(row)))
+  );
+}
+
+function showNetwork(network) {
+  picture.network = network;
+  picture.node.hidden = !network?.nodes.length;
+  const width = picture.canvas.clientWidth;
+  const signature = JSON.stringify([network, width, colour("card")]);
+  if (signature === picture.drawnFrom) return;
+  picture.drawnFrom = signature;
+  picture.graph?.destroy();
+  picture.graph = null;
+  if (!width) return;
+
+  const parts = partsOf(network);
+  // A narrow box makes up for it in height.
+  const height = Math.round(
+    Math.min(Math.max((parts.nodes.length * 9000) / width, 270), width < 450 ? 480 : 380),
+  );
+  const changed = parts.nodes.filter((node) => node.changed).map(({ name }) => name);
+  picture.canvas.style.setProperty("--height", `${height}px`);
+  picture.canvas.ariaLabel = visible(`Picture of the network around ${changed.join(", ") || "the change"}`);
+  fill(picture.table, figuresTable("Node", parts.nodes), figuresTable("Pair", parts.pairs));
+  picture.graph = cytoscape({
+    container: picture.canvas,
+    elements: elementsOf(parts),
+    style: graphStyle(network.directed),
+    layout: { name: "preset", fit: false },
+    // The wheel and the finger go on scrolling the page.
+    userZoomingEnabled: false,
+    userPanningEnabled: false,
+    boxSelectionEnabled: false,
+    autounselectify: true,
+  });
+  arrange(picture.graph, width, height);
+  picture.graph.on("mouseover tap", ({ target }) => pointAtPart(target === picture.graph ? null : target));
+  picture.graph.on("mouseout", () => pointAtPart(null));
+  pointAtPart(null);
+}
+
+// Drawing changes the box's height, which must not happen while the browser reports its size.
+new ResizeObserver(() => requestAnimationFrame(() => showNetwork(picture.network))).observe(picture.canvas);

@@ -1,0 +1,40 @@
+"""What a terminal shows of results, alarms and a whole run."""
+
+from zoneinfo import ZoneInfo
+
+from rich.console import Console
+
+from netshift.messages.outputs import Cause
+from netshift.observe.summary import Summary
+from netshift.observe.terminal import render_alarm, render_result
+from tests.page.samples import MODEL, alarm, result
+
+BERLIN = MODEL.model_copy(update={"timezone": "Europe/Berlin", "season": 168, "seasons": [24, 168]})
+
+
+def test_a_result_is_on_its_streams_clock_and_says_when_it_is_muted_or_corrected():
+    assert render_result(result()).plain.startswith("2024-01-01  mail  monitoring")
+    line = render_result(result(period=200, model=BERLIN, muted=True, revision=2)).plain
+    assert line.startswith("2024-07-19 02:00 CEST  mail  muted")
+    assert line.endswith("(revision 2)")
+
+
+def test_an_alarm_has_its_clock_severity_and_labels():
+    cause = Cause(name="70", label="Townsend at 4th", kind="node", direction="down", size=5)
+    text = render_alarm(alarm(period=1, timezone="Europe/Berlin", severity="critical", causes=[cause])).plain
+    assert text.startswith("2024-01-02 01:00 CET  mail  FIRING critical  spike; onset 2024-01-01 01:00 CET")
+    assert text.endswith("Townsend at 4th: down 5.0 sd")
+
+
+def test_the_summary_has_each_streams_clock_and_cycles_and_counts_a_corrected_period_once():
+    summary, console = Summary(ZoneInfo("Asia/Tokyo")), Console(width=200)
+    summary.record(result("calls"), [])
+    for fields in ({"muted": True}, {"period": 1, "alarm": True}, {"period": 1, "revision": 1}):
+        summary.record(result(model=BERLIN, **fields), [])
+    with console.capture() as captured:
+        console.print(summary)
+    text = captured.get()
+    assert "calls  2024-01-01 09:00 to 2024-01-01 09:00 (Asia/Tokyo)" in text
+    assert "mail  2024-01-01 01:00 to 2024-01-02 01:00 (Europe/Berlin)" in text
+    assert "Periods of 1d: 2, of which muted: 1;" in text
+    assert "seasons of 24 and 168" in text
