@@ -107,7 +107,7 @@ def test_partitions_that_are_added_are_followed(clients):
     with TopicReader(clients, "alarms", print, only_new=True) as reader:
         admin = clients.connect()
         admin.create_partitions([NewPartitions(reader.topic, 3)])[reader.topic].result()
-        wait_for(lambda: partition_count(clients, admin, "alarms") == 3, "the new partition")
+        wait_for(lambda: partition_count(clients, admin, reader.topic) == 3, "the new partition")
         producer = clients.producer()
         producer.produce(reader.topic, alarm("moved"), "moved", partition=2)
         assert producer.flush(60) == 0

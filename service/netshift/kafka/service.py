@@ -11,6 +11,7 @@ from netshift.kafka.client.clients import Clients
 from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.client.dead_letters import CODES
 from netshift.kafka.stages.collect import collecting
+from netshift.kafka.stages.history import recalling
 from netshift.kafka.stages.monitor import monitoring
 from netshift.kafka.stages.notify import notifying
 from netshift.kafka.worker.context import Context, Job, Part
@@ -21,7 +22,7 @@ from netshift.observe.metrics import Metrics
 
 log = structlog.get_logger()
 
-SERVE: tuple[Part, ...] = (monitoring, collecting, notifying)
+SERVE: tuple[Part, ...] = (monitoring, recalling, collecting, notifying)
 
 
 def run_service(
@@ -31,7 +32,7 @@ def run_service(
     parts: Sequence[Part] = SERVE,
 ) -> None:
     """Serve until `stop` is set. Once started, it outlasts any outage; other faults raise NetshiftError."""
-    kafka, board = config.kafka, Board()
+    kafka, board = config.kafka, Board(config.dashboard)
     metrics = Metrics(config.limits.max_metric_series, CODES)
     health = Health(longest_wait=2 * kafka.timeout_seconds)
     with serving(config.http, metrics, health, board) as url:

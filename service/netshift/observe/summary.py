@@ -83,6 +83,7 @@ class Summary:
                     del stream.episodes[next(iter(stream.episodes))]
             if alarm.status == "firing":
                 stream.episodes[alarm.id].firing.append(alarm)
+                stream.episodes[alarm.id].resolved = None  # a correction can open it again
             else:
                 stream.episodes[alarm.id].resolved = alarm
         if result.alarm and result.episode in stream.episodes:

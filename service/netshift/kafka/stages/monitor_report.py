@@ -47,7 +47,7 @@ class Report:
         for each in latest:
             if each != self._latest.get(each.result.stream):
                 self._board.forget(each.result.stream)
-                self._board.record(each.result)
+                self._board.restored(each.result, each.accepted_at or time.time())
                 self._latest[each.result.stream] = each
 
     def released(self, number: int) -> None:
@@ -72,6 +72,7 @@ class Report:
 
     def closed(self, number: int, alarms: list[Alarm]) -> None:
         """Episodes that an edit of the state has ended."""
+        self._board.record(None, [alarm for alarm in alarms if alarm.stream in self._latest])
         self._count(alarms, {"topic": self._topic, "partition": number})
 
     def _count(self, alarms: Iterable[Alarm], place: dict[str, object]) -> None:

@@ -114,7 +114,8 @@ class Store:
         )
         times, clocks, severities, firing, zones, summaries = zip(*rows, strict=True)
         news = list(itertools.compress(summaries, firing)) or list(summaries)
-        span = (times[0], max(times), clocks[0], max(clocks))
+        # The alarm that takes back a wrongly dated period is dated before the one that it resolves.
+        span = (times[0], max(times[0], times[-1]), clocks[0], max(clocks[0], clocks[-1]))
         self.database.execute(
             "REPLACE INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (stream, episode, *span, max(severities), not firing[-1], zones[-1], news[0], news[-1]),

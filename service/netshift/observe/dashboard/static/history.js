@@ -70,7 +70,7 @@ function episodesOf({ alarms, episode: openId }) {
     const times = alarms.map((alarm) => seconds(alarm.time));
     const { status, severity } = alarms.at(-1);
     const open = id === openId && status === "firing";
-    return { id, alarms, open, severity, start: times[0], end: greatest(times) };
+    return { id, alarms, open, severity, start: times[0], end: Math.max(times[0], times.at(-1)) };
   });
 }
 
