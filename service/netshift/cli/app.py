@@ -16,6 +16,7 @@ COMMANDS = (
     "serve",
     "collect",
     "notify",
+    "dashboard",
     "publish",
     "replay",
     "tail",

@@ -17,12 +17,13 @@ Framed = Callable[[bytes, float], Any]
 FRAME_BYTES = {0: 5, 1: 17}
 
 _decode_json = msgspec.json.Decoder().decode
+_NOT_STRICT_JSON = msgspec.DecodeError, UnicodeError, RecursionError
 
 
 def decode_json(data: bytes) -> Any:
     try:
         return _decode_json(data)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except _NOT_STRICT_JSON:
         pass
     try:  # slower, but it takes a byte-order mark, and NaN in a field that nobody asked for
         return json.loads(data)
@@ -44,7 +45,10 @@ class Decoder:
         if data[0] in FRAME_BYTES:
             fields = self._framed(data, timestamp)
         elif self._takes_json:
-            fields = decode_json(data)
+            try:  # without a further call, as nearly every record comes this way
+                fields = _decode_json(data)
+            except _NOT_STRICT_JSON:
+                fields = decode_json(data)
         else:
             reason = f"the record does not begin with a schema's id, as {self._expected} from a registry does"
             raise EventError(reason, "malformed")

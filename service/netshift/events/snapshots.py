@@ -1,6 +1,7 @@
 """A closed period as a snapshot, and the roster that goes with it."""
 
 from datetime import timedelta
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -60,8 +61,9 @@ def _heading(sums: Sums) -> dict[str, Any]:
 
 
 def _edges(sums: Sums) -> list[tuple[str, str, float]]:
-    pairs = sums.pairs
-    rows = [(*pair, int(total) if (total := pairs[pair]).is_integer() else total) for pair in sorted(pairs)]
+    rows = [(s, t, int(total) if total.is_integer() else total) for (s, t), total in sums.pairs.items()]
+    for end in (1, 0):  # by text twice is quicker than by pairs once
+        rows.sort(key=itemgetter(end))
     room = MOST_LOOP_ROWS
     for node, count in sorted(sums.loops.items()):
         rows += [(node, node, 0)] * (more := min(count - 1, room))

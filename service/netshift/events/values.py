@@ -5,7 +5,6 @@ import re
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any, Literal
 
 from netshift.errors import NetshiftError, quoted
@@ -19,7 +18,7 @@ from netshift.periods.zones import EARLIEST, LATEST, Clock
 Code = Literal["malformed", "invalid", "late", "future", "limit"]
 
 # No event is from before 1973 in milliseconds, or after the year 5000 in seconds.
-_MOST_SECONDS = 1e11
+_MOST_SECONDS = 10**11
 # Runs of 8, 12 or 14 digits are dates without separators. As epoch times they would be far from today.
 _EPOCH_TEXT = re.compile(r"(?!(\d{8}|\d{12}|\d{14})$)\d+(\.\d+)?")
 # Enough for the busy nodes of any network. The others are only tidied again.
@@ -44,11 +43,15 @@ def instant_of(value: Any, clock: Clock) -> float:
     """
     kind = type(value)
     if kind is str:
-        instant = _from_text(value, clock)
+        try:  # the usual case first. Bare digits are no ISO date here, though Python would take some for one
+            moment = datetime.fromisoformat(value if value[4:5] == "-" else "")
+            instant = (moment if moment.tzinfo else moment.replace(tzinfo=clock.zone)).timestamp()
+        except ValueError:
+            instant = _from_text(value, clock)
     elif kind is int or kind is float:
         instant = _from_number(value)
     elif isinstance(value, date):
-        instant = _from_text(value.isoformat(), clock)
+        return instant_of(value.isoformat(), clock)
     else:
         raise ValueError("is missing" if value is None else f"is {quoted(value)}, which is no time")
     if not EARLIEST <= instant < LATEST:
@@ -57,22 +60,15 @@ def instant_of(value: Any, clock: Clock) -> float:
 
 
 def _from_number(number: float) -> float:
-    if not abs(number) < _MOST_SECONDS * 10**9:
-        return math.nan
+    size = abs(number)
     for per_second in (1, 10**3, 10**6):
-        if abs(number) < _MOST_SECONDS * per_second:
-            return float(number / per_second)
-    return float(number // 10**3 / 10**6)  # as a float, a period's last nanosecond would round into the next
+        if size < _MOST_SECONDS * per_second:
+            return number / per_second
+    # As a float, a period's last nanosecond would round into the next.
+    return number // 10**3 / 10**6 if size < _MOST_SECONDS * 10**9 else math.nan
 
 
 def _from_text(text: str, clock: Clock) -> float:
-    if text[4:5] == "-":
-        try:
-            moment = datetime.fromisoformat(text)
-        except ValueError:
-            pass
-        else:
-            return (moment if moment.tzinfo else moment.replace(tzinfo=clock.zone)).timestamp()
     if _EPOCH_TEXT.fullmatch(text := text.strip()):
         return _from_number(float(text) if "." in text else int(text[:30]))
     for dates in read_dates([text], clock.zone_names()):
@@ -85,21 +81,20 @@ def _from_text(text: str, clock: Clock) -> float:
     return math.nan
 
 
-@lru_cache(maxsize=_REMEMBERED_IDS, typed=True)
-def _tidy_id(value: Any) -> str:
-    if (text := as_text(value)) is None or isinstance(value, bool):
-        raise ValueError(f"is {quoted(value)}, which is no id")
-    if problem := id_problem(name := tidy(text)):
-        raise ValueError(problem)
-    return _encodable(name)
+class Ids(dict[Any, str]):
+    """`ids[value]` is the id as a file's would be read: 7 and " 7" are one node, and a flag is 0 or 1."""
 
-
-def id_of(value: Any) -> str:
-    """The id as a file's would be read: 7 and " 7" are one node."""
-    try:
-        return _tidy_id(value)
-    except TypeError:
-        raise ValueError(f"is {'a list' if isinstance(value, list) else 'an object'}, not an id") from None
+    def __missing__(self, value: Any) -> str:
+        if (text := as_text(int(value) if isinstance(value, bool) else value)) is None:
+            raise ValueError(f"is {quoted(value)}, which is no id")
+        if problem := id_problem(name := tidy(text)):
+            raise ValueError(problem)
+        if len(self) >= _REMEMBERED_IDS:
+            self.clear()
+        name = _encodable(name)
+        if len(text) <= LONGEST_ID:  # else it is mostly blanks, and not worth its room
+            self[value] = name
+        return name
 
 
 def weight_of(value: Any) -> float:

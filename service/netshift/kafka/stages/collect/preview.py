@@ -76,7 +76,8 @@ def _decode(
     others: Counter[str] = Counter()
     reason = None
     for number, partition in records.items():
-        for _, _, value, timestamp, _ in partition:
+        for record in partition:
+            value, timestamp = record.value, record.timestamp
             try:
                 if value is None:
                     others["tombstone"] += 1

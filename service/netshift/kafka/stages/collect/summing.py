@@ -5,6 +5,7 @@ import traceback
 from collections import Counter, deque
 from collections.abc import Hashable
 from functools import partial
+from operator import attrgetter
 
 from netshift.errors import quoted
 from netshift.events.decoding import Decoder
@@ -79,8 +80,11 @@ class _Summing(Task):
         refusals, lateness = self._summer.add(events, time.time())
         for at, refusal in refusals.items():
             work.refuse(records[at], refusal.code, str(refusal))
-        work.offsets += [record.offset for at, record in enumerate(records) if at not in refusals]
-        outcomes["filtered"] += (filtered := sum(not event.stream for event in events))
+        if refusals:
+            records = [record for at, record in enumerate(records) if at not in refusals]
+        work.offsets += map(attrgetter("offset"), records)
+        filtered = sum(not event.stream for event in events) if self._stage.plan.table.where else 0
+        outcomes["filtered"] += filtered
         outcomes["accepted"] = len(events) - filtered - len(refusals)
         work.accepted = outcomes.total()
         outcomes.update(refusal.letter.code for refusal in work.refusals)
