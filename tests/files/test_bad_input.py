@@ -44,7 +44,6 @@ def refused_lines(done):
         ("ann,bo,-1e999", "the weight '-1e999' is not between"),
         ("ann,bo,many", "the weight 'many' is not a number"),
         ("ann,bo,", "the weight is missing"),
-        ("NULL,bo,1", "the source is missing"),
         (f"ann,{'x' * 1025},1", "has 1,025 characters, and an id may have 1,024"),
     ],
     ids=lambda text: text[:20],

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from netshift.files.log_options import LogOptions
+from netshift.files.log_options import LogOptions, flag
 
 ConfigOption = Annotated[
     Path | None,
@@ -32,36 +32,62 @@ PrefixOption = Annotated[
     typer.Option("--prefix", metavar="NAME", help="Names the topics and the group. Default: netshift."),
 ]
 FileArgument = Annotated[
-    Path,
+    list[Path],
     typer.Argument(
-        metavar="FILE",
-        help="JSON Lines of snapshots, or an event log with one row per interaction; - is standard input.",
+        metavar="FILE...",
+        help="Snapshots as JSON Lines, or an event log with one row per interaction: files, folders or "
+        "archives. - is standard input.",
     ),
 ]
 
 _CUT, _COLUMNS, _FORMAT = "Event log", "Event log columns (a name, or a position from 1)", "File format"
 _LOG_OPTIONS = {
     "nodes": (_CUT, "FILE", "Node table: one row per node, with its id and attributes."),
+    "covariates": (_CUT, "FILE", "Table of numbers, such as rain, with one row per period or date."),
     "stream": (_CUT, "ID", "The stream's id. Default: the file's name."),
-    "every": (_CUT, "1w", "Length of a period: s, m, h, d, w or mo. Default: the profile's, else chosen."),
+    "every": (_CUT, "1w", "Length of a period: s, m, h, d, w, mo or y. Default: the profile's, else chosen."),
     "start": (_CUT, "DATE", "Start of the first period, in ISO form. Default: where the rows begin."),
     "until": (_CUT, "DATE", "End of the last period, exclusive. Default: where the rows end."),
+    "covers": (
+        _CUT,
+        "SPAN",
+        "What the file covers, with or without rows: yesterday, last-week, last-month, 2024-W10, 2024-03, or "
+        "FIRST..LAST, both included.",
+    ),
+    "partial": (
+        _CUT,
+        "keep|hold",
+        "An incomplete first or last period: keep it, or hold back even one that only looks so. Default: "
+        "publish holds back one that has not ended or that the stated span cuts.",
+    ),
     "timezone": (_CUT, "ZONE", "Zone of the calendar, and of times that name none, such as Europe/Berlin."),
-    "time": (_COLUMNS, "COLUMN", "When it happened. Default: guessed."),
+    "time": (_COLUMNS, "COLUMN", "When it happened; several with commas. Default: guessed."),
     "source": (_COLUMNS, "COLUMN", "The node it came from. Default: guessed."),
-    "target": (_COLUMNS, "COLUMN", "The node it went to. Default: guessed."),
+    "target": (_COLUMNS, "COLUMN", "The node it went to; several with commas. Default: guessed."),
     "weight": (_COLUMNS, "COLUMN", "A number to add up. Default: a pair's weight is its number of rows."),
+    "split": (_COLUMNS, "CHAR", "What stands between several nodes in a cell, or none. Default: recognised."),
     "node_id": (_COLUMNS, "COLUMN", "The ids in the node table. Default: guessed."),
     "time_format": (
         _FORMAT,
         "FORMAT",
-        "day-first, month-first, excel, a unit (seconds, milliseconds, microseconds, nanoseconds, minutes, "
+        "day-first, month-first, year-first, excel, a unit (seconds, milliseconds, microseconds, "
+        "nanoseconds, minutes, "
         "hours, days, weeks) or a pattern such as %d%m%Y. Default: recognised.",
     ),
     "origin": (_FORMAT, "DATE", "The moment that numeric times count from. Default: 1970-01-01."),
     "decimal": (_FORMAT, "point|comma", "The decimal mark. Default: recognised."),
     "delimiter": (_FORMAT, "CHAR", "The event log's separator, or tab or space. Default: recognised."),
     "encoding": (_FORMAT, "NAME", "Code page of files that are not Unicode. Default: cp1252."),
+    "only": (
+        _FORMAT,
+        "PATTERN",
+        "The files or sheets to read in a folder, archive or workbook, such as '*trips*'.",
+    ),
+    "max_unpacked": (
+        _FORMAT,
+        "GB",
+        "Most that an archive may unpack to. Default: 200 times its size, from 0.25 to 20.",
+    ),
 }
 
 
@@ -71,8 +97,7 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "log"]
     for name, field in inspect.signature(LogOptions).parameters.items():
         panel, metavar, text = _LOG_OPTIONS[name]
-        flag = "--from" if name == "start" else "--" + name.replace("_", "-")
-        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+        option = typer.Option(flag(name), metavar=metavar, help=text, rich_help_panel=panel)
         parameters.append(
             field.replace(kind=field.KEYWORD_ONLY, annotation=Annotated[field.annotation, option])
         )

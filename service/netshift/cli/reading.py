@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -12,8 +12,9 @@ from rich.progress import Progress, TaskID
 from rich.text import Text
 
 from netshift.config.root import Config
-from netshift.files.findings import Findings, Payload, counted
+from netshift.files.findings import Findings, Payload
 from netshift.files.log_options import LogOptions
+from netshift.files.questions import Unclear
 from netshift.files.source import read_payloads
 from netshift.observe.terminal import printable
 
@@ -54,21 +55,22 @@ class _ShownFindings(Findings):
 
 @contextmanager
 def reading(
-    file: Path, log: LogOptions, config: Config, *, with_bar: bool = True
+    files: Sequence[Path], log: LogOptions, config: Config, *, with_bar: bool = True, is_sent: bool = True
 ) -> Iterator[tuple[Iterator[Payload], Findings]]:
-    """FILE's snapshots, and the findings, to which the caller adds the snapshots that it refuses."""
+    """The snapshots, and the findings, to which the caller adds the snapshots that it refuses."""
     with (
         closing(_ShownFindings(with_bar and sys.stderr.isatty())) as findings,
-        closing(read_payloads(file, log, config, findings)) as payloads,
+        closing(read_payloads(files, log, config, findings, is_sent=is_sent)) as payloads,
     ):
-        yield payloads, findings
+        try:
+            yield payloads, findings
+        except Unclear as unclear:
+            is_ours = sys.argv[1:2] in (["replay"], ["publish"])
+            raise Unclear(unclear.questions, ["netshift", *sys.argv[1:]] if is_ours else ()) from None
 
 
 def exit_if_refused(findings: Findings) -> None:
     """End with status 1, and the totals, when any row or snapshot was refused."""
-    totals = [(findings.refused_rows, "row"), (findings.refused_snapshots, "snapshot")]
-    if refused := " and ".join(counted(*total) for total in totals if total[0]):
-        unlisted = findings.refused_rows > findings.SHOWN_ROWS
-        listed = f" (the first {findings.SHOWN_ROWS} rows are listed)" if unlisted else ""
-        findings.show(f"netshift: refused {refused}{listed}; the rest was used")
+    if summary := findings.refusal_summary():
+        findings.show(f"netshift: {summary}")
         raise typer.Exit(1)

@@ -1,12 +1,15 @@
 """What a user can say about an event log."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
+from itertools import takewhile
 from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
+from netshift.config.root import Config
 from netshift.errors import ConfigError, quoted
 
 DecimalMark = Literal["point", "comma"]
@@ -27,21 +30,27 @@ class LogOptions:
     """Each field is the flag of the same name, but for `start`, which is `--from`."""
 
     nodes: Path | None = None
+    covariates: Path | None = None
     stream: str | None = None
     every: str | None = None
     start: str | None = None
     until: str | None = None
+    covers: str | None = None
+    partial: Literal["keep", "hold"] | None = None
     timezone: str | None = None
     time: str | None = None
     source: str | None = None
     target: str | None = None
     weight: str | None = None
+    split: str | None = None
     node_id: str | None = None
     time_format: str | None = None
     origin: str | None = None
     decimal: DecimalMark | None = None
     delimiter: str | None = None
     encoding: str | None = None
+    only: str | None = None
+    max_unpacked: float | None = None
 
     @property
     def zone(self) -> ZoneInfo:
@@ -52,13 +61,31 @@ class LogOptions:
         """The snapshots' `timezone`. An earlier worker refuses that field, so the default is left out."""
         return None if self.zone.key == "UTC" else self.zone.key
 
-    def for_file(self, path: Path) -> Self:
-        """With the stream named after the file, unless it has a name."""
-        stem = re.sub(r"(\.\w{1,7})?(\.(gz|bz2|xz))?$", "", path.name, count=1)
+    def named_after(self, paths: Sequence[Path]) -> Self:
+        """With a stream that has no name called after the file, or what the files' names begin with."""
+        stems = [_stem(path) for path in paths]
+        shared = "".join(
+            letters[0] for letters in takewhile(lambda some: len(set(some)) == 1, zip(*stems, strict=False))
+        )
+        stem = stems[0] if len(set(stems)) == 1 else shared.rstrip("0123456789-_. ")
         return replace(self, stream=self.stream or (stem if stem.strip("-") else "events"))
+
+    def under(self, config: Config) -> Self:
+        """With the timezone of the stream's profile, unless one is given."""
+        profile = config.profile_for(self.stream or "")
+        return replace(self, timezone=self.timezone or profile.timezone)
 
     def log_only_flags(self) -> list[str]:
         """The flags that were given and mean nothing for a file of snapshots."""
         given = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
-        names = [name for name in given if name not in ("timezone", "encoding")]
-        return ["--from" if name == "start" else "--" + name.replace("_", "-") for name in names]
+        return [flag(name) for name in given if name not in ("timezone", "encoding", "only", "max_unpacked")]
+
+
+def flag(field: str) -> str:
+    return "--from" if field == "start" else "--" + field.replace("_", "-")
+
+
+def _stem(path: Path) -> str:
+    if path.is_dir():
+        return path.resolve().name
+    return re.sub(r"(\.\w{1,7})?(\.(gz|bz2|xz|zip))?$", "", path.name, count=1)

@@ -1,5 +1,6 @@
 """Files of snapshots: JSON Lines, and also indented objects or one JSON array."""
 
+import json
 import re
 from collections.abc import Iterator
 
@@ -7,30 +8,54 @@ import msgspec
 
 from netshift.config.limits import Limits
 from netshift.files.findings import Findings, Payload
+from netshift.files.tables.formats import top_lines
+from netshift.files.tables.json_table import JSON_BLANK, JSON_SKIPPED, OPENS_JSON
 from netshift.files.tables.text import Input
+from netshift.messages.snapshot import Snapshot
 
-_BLANK = " \t\r\n\x00\x1a\x1e"
-_SKIPPED = ("#", "//", "```", "~~~")  # comments, and Markdown's code fences
 _MOST_TITLE_LINES = 10
+_MOST_LINES_IN_AN_EVENT = 2_000  # of an indented one; a snapshot shows what it is sooner or later
+_NETWORK_KEY = re.compile(r'"(edges|nodes|parts)"\s*:')
+_EVENT_KEYS = 2  # its two ends, whereas one unknown key may be a misspelt `edges`
+
+
+def _is_event(text: str) -> bool | None:
+    """Whether the first object of this JSON is an event rather than a snapshot. None until it is whole."""
+    try:
+        value, _ = json.JSONDecoder().raw_decode(text.lstrip("[ \n"))
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(value, dict) or "edges" in value:
+        return False
+    foreign = len(value.keys() - Snapshot.model_fields.keys())
+    return foreign >= (_EVENT_KEYS if "stream" in value else 1)
 
 
 def holds_snapshots(file: Input, limits: Limits) -> bool:
-    """Whether the first line that says anything opens a JSON object, or an array of them.
+    """Whether the file is JSON, and its first object is no event. It reads no further than it must.
 
-    A snapshot just below it counts too, so that a title or a torn first line is refused alone.
+    A snapshot just below the top counts too, so that a title or a torn first line is refused alone.
     """
-    seen = []
-    text = ""
-    while (not text or text.startswith(_SKIPPED)) and (line := file.line(limits.max_bytes + 2)):
+    if file.kind != "text" or file.is_sheet:
+        return False
+    first = "".join(top_lines(file, 1, limits.max_bytes + 2))
+    opens = OPENS_JSON.match(first) is not None
+    seen, whole, verdict = list[str](), "", None
+    most = _MOST_LINES_IN_AN_EVENT if opens else _MOST_TITLE_LINES + 1
+    while verdict is None and len(seen) < most and (line := file.line(limits.max_bytes + 2)):
         seen.append(line)
-        text = line.strip(_BLANK)
-    found = re.match(r"\{|\[\s*(\{|\]|$)", text) is not None
-    most = len(seen) + _MOST_TITLE_LINES
-    while not found and len(seen) < most and (line := file.line()):
-        seen.append(line)
-        found = _is_whole(line)
+        text = line.strip(JSON_BLANK)
+        if not text or text.startswith(JSON_SKIPPED):
+            most += len(seen) < _MOST_LINES_IN_AN_EVENT
+        elif _NETWORK_KEY.search(text) and ('"stream"' in whole + text or text.startswith('"edges"')):
+            verdict = False if opens or _is_whole(line) else None
+        elif line[0] == "{" and text[-1] == "}" and (opens or _is_whole(line)):
+            verdict = _is_event(text)
+        elif opens:
+            whole += text
+            verdict = _is_event(whole) if "}" in text else None
     file.unread(seen)
-    return found
+    return verdict is False or (verdict is None and opens and not re.match(r"\{[-\w]+\}", first))
 
 
 def _numbered_lines(file: Input, limits: Limits, findings: Findings) -> Iterator[tuple[int, str]]:
@@ -42,8 +67,9 @@ def _numbered_lines(file: Input, limits: Limits, findings: Findings) -> Iterator
             while line and not line.endswith("\n"):
                 line = file.line(size)
             reason = f"the line is past limits.max_bytes = {limits.max_bytes:,}"
+            findings.snapshots += 1
             findings.refuse_snapshot(f"{file.name}, line {number}", reason)
-        elif (text := line.strip(_BLANK)) and not text.startswith(_SKIPPED):
+        elif (text := line.strip(JSON_BLANK)) and not text.startswith(JSON_SKIPPED):
             findings.progress("Reading snapshots", *file.progress())
             yield number, line
 
@@ -52,7 +78,7 @@ def _gathered(name: str, lines: list[tuple[int, str]]) -> list[Payload]:
     """Lines that are no snapshots alone: what they form together, or else each one, to be refused."""
     if not lines:
         return []
-    whole = "".join(line.strip(_BLANK) for _, line in lines).encode()
+    whole = "".join(line.strip(JSON_BLANK) for _, line in lines).encode()
     try:
         if whole.startswith(b"["):
             items = msgspec.json.decode(whole, type=list[msgspec.Raw])
@@ -60,12 +86,14 @@ def _gathered(name: str, lines: list[tuple[int, str]]) -> list[Payload]:
         msgspec.json.decode(whole, type=msgspec.Raw)
     except (msgspec.DecodeError, RecursionError):
         if not all(line[0] in " \t}]" for _, line in lines[1:]) or any(_is_whole(line) for _, line in lines):
-            return [Payload(line.strip(_BLANK).encode(), f"{name}, line {number}") for number, line in lines]
+            return [
+                Payload(line.strip(JSON_BLANK).encode(), f"{name}, line {number}") for number, line in lines
+            ]
     return [Payload(whole, f"{name}, line {lines[0][0]}")]
 
 
 def _is_whole(line: str) -> bool:
-    text = line.strip(_BLANK)
+    text = line.strip(JSON_BLANK)
     return text[:1] + text[-1:] == "{}" and '"stream"' in text and text.count("{") == text.count("}")
 
 
@@ -76,12 +104,12 @@ def read_snapshot_lines(file: Input, limits: Limits, findings: Findings) -> Iter
     in_array: bool | None = None
     for number, line in _numbered_lines(file, limits, findings):
         if in_array is None:
-            in_array = line.lstrip(_BLANK).startswith("[")
+            in_array = line.lstrip(JSON_BLANK).startswith("[")
         if held and (held_size > limits.max_bytes or (line[0] == "{" and not in_array)):
             yield from _gathered(file.name, held)
             held, held_size, in_array = [], 0, False
         if not held and _is_whole(line):
-            yield Payload(line.strip(_BLANK).encode(), f"{file.name}, line {number}")
+            yield Payload(line.strip(JSON_BLANK).encode(), f"{file.name}, line {number}")
         else:
             held.append((number, line))
             held_size += len(line)

@@ -12,6 +12,7 @@ DAY = 86_400
 EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (clock readings have no zone)
 # Far enough inside what Python's dates can hold for any offset or period to fit.
 EARLIEST, LATEST = ((EPOCH.replace(year=year) - EPOCH).days * DAY for year in (1000, 9000))
+_LEAST_TIMES_A_DAY = 4  # With fewer, sorting the times is quicker than going through every day.
 
 _NAMED_HOURS = {
     "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9,
@@ -22,6 +23,14 @@ _NAMED_HOURS = {
 def seconds_of(moment: datetime) -> int:
     """An aware moment's instant, or a naive one's clock reading."""
     return (moment - (EPOCH.replace(tzinfo=UTC) if moment.tzinfo else EPOCH)) // timedelta(seconds=1)
+
+
+def index_days(times: Ints) -> tuple[Ints, Ints]:
+    """Days in order, among which are all those of `times`, and where each time's day stands in them."""
+    days = times // DAY
+    if len(days) and days.max() - (first := days.min()) < len(days) // _LEAST_TIMES_A_DAY:
+        return np.arange(first, days.max() + 1), days - first
+    return np.unique(days, return_inverse=True)
 
 
 class Clock:
@@ -49,7 +58,7 @@ class Clock:
         """A reading that the clocks show twice is its first showing; one that they skip moves forward."""
         if self.zone.key == "UTC":
             return readings
-        days, index = np.unique(readings // DAY, return_inverse=True)
+        days, index = index_days(readings)
         before, after = (
             np.array([self._offset_at_midnight(day + step) for day in days.tolist()], np.int64)
             for step in (0, 1)

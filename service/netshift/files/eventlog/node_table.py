@@ -2,30 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from pathlib import Path
 from unicodedata import normalize
 
 from netshift.errors import ConfigError, NetshiftError, quoted
-from netshift.files.eventlog.columns import words
-from netshift.files.findings import Findings, counted
+from netshift.files.columns.names import words
+from netshift.files.eventlog.side_table import SideTable, read_side_table
+from netshift.files.findings import Findings, counted, listed
 from netshift.files.log_options import LogOptions
 from netshift.files.tables.layout import Expected
 from netshift.files.tables.table import Table
-from netshift.files.values.node_ids import id_problem, tidy
-from netshift.files.values.numbers import NumberColumn, readings
-from netshift.messages.fields import LARGEST_NUMBER, LONGEST_NAME, LONGEST_TEXT
+from netshift.files.values.node_ids import TOTAL, id_problem, tidy
+from netshift.messages.fields import LONGEST_NAME, LONGEST_TEXT
 from netshift.messages.frame import Attribute
 
 Node = dict[str, Attribute]
 
 _ID_NAMES = ("id", "nodeid", "node", "vertex", "key", "name", "label")
 _OTHER_NAMES = {"role", "group", "team", "type", "age", "lat", "title", "department", "email", "user"}
-_FLAGS = {
-    **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "ja", "oui"), True),
-    **dict.fromkeys(("false", "no", "falsch", "faux", "falso", "nein", "non"), False),
-}
-_NO_NUMBER = {"na", "nan", "none", "-", "?", ".", "\u2013", "\u2014"}
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _CODE = re.compile(r"0\d+|\+\d{7,}|\d{16,}")
 
 
@@ -38,14 +33,6 @@ def expected_nodes(options: LogOptions) -> Expected:
         return usual and not re.search(r"[,;\t|]", name)
 
     return Expected(is_name, least_width=1, needs_values=False)
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(quoted(name, 30) for name in names[:8]) + ", ..." * (len(names) > 8)
-
-
-def _is_number(text: str) -> bool:
-    return any(abs(value) <= LARGEST_NUMBER for value in readings(text))
 
 
 def _problem(name: str, node: Node) -> str | None:
@@ -61,17 +48,16 @@ def _problem(name: str, node: Node) -> str | None:
 class NodeFile:
     """Read before the log, so that a fault shows at once; the log's ids then help to find the id column."""
 
-    def __init__(self, table: Table, options: LogOptions, findings: Findings) -> None:
-        self._table, self._options, self._findings = table, options, findings
-        self._given = None if options.node_id is None else table.find("--node-id", options.node_id)
-        self._columns: list[list[str]] = [[] for _ in table.names]
-        self._lines: list[int] = []
-        for batch in table.batches:
-            self._lines += batch.lines
-            for at, column in enumerate(self._columns):
-                column += map(tidy, batch.columns[at])
+    def __init__(self, side: SideTable, options: LogOptions, findings: Findings) -> None:
+        self._side, self._table, self._findings = side, side.table, findings
+        self._columns, self._lines = side.columns, side.lines
+        self._given = None if options.node_id is None else side.table.find("--node-id", options.node_id)
         if not self._lines:
-            raise NetshiftError(f"{table.name} has no rows of nodes")
+            raise NetshiftError(f"{side.table.name} has no rows of nodes")
+
+    @property
+    def texts(self) -> set[str]:
+        return set().union(*self._columns)
 
     def _id_column(self, used: Collection[str]) -> int:
         table = self._table
@@ -104,7 +90,7 @@ class NodeFile:
 
     def _drop_total(self, id_column: int, used: Collection[str]) -> None:
         last = [column[-1] for column in self._columns]
-        if last[id_column] not in used and _TOTAL.fullmatch(next(filter(None, last), "")):
+        if last[id_column] not in used and TOTAL.fullmatch(next(filter(None, last), "")):
             self._findings.note(
                 f"{self._table.place(self._lines.pop())} looks like a total, and was left out."
             )
@@ -114,21 +100,15 @@ class NodeFile:
     def _typed(self, at: int) -> list[Attribute]:
         """A column's values as flags or numbers if all of them are, else as text."""
         table, texts = self._table, self._columns[at]
-        present = {text for text in texts if text and text.lower() not in _NO_NUMBER}
-        if present and all(text.lower() in _FLAGS for text in present):
-            return [_FLAGS.get(text.lower()) for text in texts]
-        others = {text for text in present if not _is_number(text)}
+        present = self._side.present(at)
+        if flags := self._side.flags(at):
+            return list(flags)
+        others = self._side.not_numbers(at)
         if present and not others and not any(map(_CODE.fullmatch, present)):
-            column = NumberColumn(self._options.decimal, table.point_may_group)
-            both = column.read(texts, lambda row: table.place(self._lines[row]))
-            numbers = both[:, column.settle()].tolist()
-            if all(value == value for text, value in zip(texts, numbers, strict=True) if text in present):
-                return [
-                    None if value != value else int(value) if value % 1 == 0 else value for value in numbers
-                ]
-            others = {
-                text for text, value in zip(texts, numbers, strict=True) if text in present and value != value
-            }
+            numbers = self._side.numbers(at)
+            others = {text for text, value in zip(texts, numbers, strict=True) if value is None} & present
+            if not others:
+                return list(numbers)
         if 0 < len(others) <= len(present) / 2:
             row = next(row for row, text in enumerate(texts) if text in others)
             self._findings.note(
@@ -203,3 +183,8 @@ class NodeFile:
                 f"Their rows {outcome}."
             )
         return nodes
+
+
+def read_node_table(source: Path | Table, findings: Findings, options: LogOptions | None = None) -> NodeFile:
+    options = options or LogOptions()
+    return NodeFile(read_side_table(source, expected_nodes(options), options, findings), options, findings)

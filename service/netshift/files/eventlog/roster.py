@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 from netshift.arrays import Ints
 from netshift.config.profile import Profile
 from netshift.errors import quoted
-from netshift.files.eventlog.node_table import Node, NodeFile, listed
-from netshift.files.findings import counted
+from netshift.files.eventlog.node_table import Node, NodeFile
+from netshift.files.findings import counted, listed
+from netshift.files.values.node_ids import TOTAL
+from netshift.files.values.numbers import ROUNDED
 
 _INTEGER = re.compile(r"0|[1-9][0-9]{0,14}")
+_MAY_BE_MISSING = {"NA", "None", "nan", "?", "unknown", "Unknown"}
 _FATES = {
     "add": "They join the roster without attributes",
     "ignore": 'Their rows are ignored (unknown_nodes = "ignore")',
@@ -45,17 +48,38 @@ def _report_lookalikes(names: list[str], say: Callable[[str], None]) -> None:
         say(f"The ids {quoted(twins[0][0])} and {quoted(twins[0][1])} look alike but are two nodes{more}.")
 
 
+def _report_doubtful(names: list[str], say: Callable[[str], None]) -> None:
+    if rounded := [name for name in names if "E" in name and ROUNDED.fullmatch(name)]:
+        say(
+            f"A spreadsheet seems to have rounded {counted(len(rounded), 'id')}, such as "
+            f"{quoted(rounded[0])}, so "
+            "several nodes may have become one. Export them again as text."
+        )
+    if doubtful := [name for name in names if name in _MAY_BE_MISSING or TOTAL.fullmatch(name)]:
+        say(
+            f"Took {listed(doubtful)} for a node. If it stands for no value or for a total, take "
+            "its rows out."
+        )
+
+
 def build_roster(
-    names: list[str], rows: Ints, table: NodeFile | None, profile: Profile, say: Callable[[str], None]
+    names: list[str],
+    rows: Ints,
+    known: set[str],
+    table: NodeFile | None,
+    profile: Profile,
+    say: Callable[[str], None],
 ) -> LogRoster:
     """`names` are the log's ids by number, and `rows` says how often the periods that count name each.
+
+    `known` holds all the log's nodes, in whatever period.
 
     Every node is there from the first period on: a roster that grew would itself look like a change.
     """
     used = {name for name, count in zip(names, rows.tolist(), strict=True) if count}
-    nodes: dict[str, Node] = table.nodes(set(names)) if table else {}
+    nodes: dict[str, Node] = table.nodes(known) if table else {}
     strangers = sorted(used - nodes.keys())
-    if table is None:
+    if table is None and used:
         say(
             f"With no node table, the roster is the {counted(len(used), 'node')} that the rows "
             "name. See --nodes."
@@ -67,6 +91,7 @@ def build_roster(
         )
     everyone = [*nodes, *strangers]
     _report_lookalikes(everyone, say)
+    _report_doubtful(strangers, say)
     size = len(everyone) if table is None or profile.unknown_nodes == "add" else len(nodes)
     # 7 and "7" are one node, and integers are the quicker to decode.
     ids = list(map(int if all(map(_INTEGER.fullmatch, everyone)) else str, everyone))

@@ -1,6 +1,5 @@
 """Decides an event log's periods, and says what that leaves out."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from netshift.arrays import Ints
@@ -8,8 +7,9 @@ from netshift.config.interval import Interval
 from netshift.config.profile import Profile
 from netshift.errors import ConfigError, NetshiftError
 from netshift.files.eventlog.events import EventReader
-from netshift.files.eventlog.window import Days, choose_interval, main_stretch, survey
-from netshift.files.findings import counted
+from netshift.files.eventlog.span import parse_span
+from netshift.files.eventlog.window import Days, choose_interval, is_finer, main_stretch, own_interval, survey
+from netshift.files.findings import Findings, counted
 from netshift.files.log_options import LogOptions
 from netshift.periods.boundaries import boundaries, natural_anchor
 from netshift.periods.zones import Clock
@@ -21,16 +21,25 @@ class Request(NamedTuple):
     interval: Interval | None
     start: int | None
     until: int | None
+    anchor: int | None
+    """Where a period must start."""
+    flags: str
+    """The options that gave the span."""
 
     @classmethod
-    def parse(cls, options: LogOptions, profile: Profile) -> "Request":
-        clock = Clock(options.zone)
-        start, until = clock.parse("--from", options.start), clock.parse("--until", options.until)
+    def parse(cls, options: LogOptions, profile: Profile, now: int) -> "Request":
+        clock, flags = Clock(options.zone), "--from and --until"
+        anchor = start = clock.parse("--from", options.start)
+        until = clock.parse("--until", options.until)
         if start is not None and until is not None and start >= until:
             raise ConfigError("--from must lie before --until")
+        if options.covers is not None:
+            if (start, until) != (None, None):
+                raise ConfigError("give either --covers, or --from and --until")
+            (start, until), flags = parse_span(options.covers, clock, now), "--covers"
         every = profile.interval if options.every is None else options.every
         try:
-            return cls(None if every is None else Interval.parse(every), start, until)
+            return cls(None if every is None else Interval.parse(every), start, until, anchor, flags)
         except ConfigError as error:
             raise ConfigError(f"--every {error}") from None
 
@@ -38,55 +47,70 @@ class Request(NamedTuple):
 class Schedule(NamedTuple):
     interval: Interval
     bounds: Ints
-    """Each period's start, then the end of the rows that count."""
+    """Each period's start, then the last one's end."""
+    first: int
+    last: int
+    """The first and the last instant that the log covers: as stated, or else those of its rows."""
+    own: Interval
+    """The step of the times themselves."""
 
 
-def _report_strays(reader: EventReader, strays: Days, flag: str, say: Callable[[str], None]) -> None:
+def _report_strays(reader: EventReader, strays: Days, flag: str, findings: Findings) -> None:
     if len(strays.rows):
         dates = dict.fromkeys(
             reader.clock.show(int(time))[:10] for time in (strays.first[0], strays.last[-1])
         )
-        say(
-            f"Left out {counted(int(strays.rows.sum()), 'row')} with a stray date, "
-            f"{' to '.join(dates)}, far from all "
-            f"others (first at {reader.table.place(int(strays.line.min()))}). To keep them, give {flag}."
+        findings.leave_out(
+            int(strays.rows.sum()),
+            f"with a stray date, {' to '.join(dates)}, far from all others "
+            f"(first at {reader.place(int(strays.line.min()))}). To keep them, give {flag}.",
         )
 
 
-def plan(reader: EventReader, request: Request, learn: int, say: Callable[[str], None]) -> Schedule:
-    clock, (interval, start, until) = reader.clock, request
+def _refuse_empty(reader: EventReader, request: Request) -> None:
+    """Without rows, only the options can say what the periods are."""
+    what = (
+        f"no row of {reader.name} lies within {request.flags}"
+        if reader.size
+        else f"{reader.name} has a header but no rows"
+    )
+    if request.start is None or request.until is None:
+        raise NetshiftError(what + ". For empty periods, give their span with --covers" * (not reader.size))
+    if request.interval is None:
+        raise NetshiftError(f"{what}. For empty periods, give their length with --every")
+
+
+def plan(reader: EventReader, request: Request, learn: int, findings: Findings) -> Schedule:
+    clock, (interval, start, until, anchor, flags) = reader.clock, request
     days, instants, outside = survey(reader.events("Finding the periods"), start, until)
     if outside:
-        say(f"Left out {counted(outside, 'row')} outside --from and --until.")
+        findings.leave_out(outside, f"outside {flags}.")
     if len(days.rows):
-        begin, end = main_stretch(days, interval, start is None, until is None)
-        _report_strays(reader, days.between(None, begin), "--from", say)
-        _report_strays(reader, days.between(end, None), "--until", say)
+        step = max(interval, reader.grain, key=lambda step: step.seconds if step else 0)
+        begin, end = main_stretch(days, step, start is None, until is None)
+        _report_strays(reader, days.between(None, begin), "--from", findings)
+        _report_strays(reader, days.between(end, None), "--until", findings)
         days = days.between(begin, end)
-    elif start is None or until is None or interval is None:
-        raise NetshiftError(f"no row of {reader.table.name} lies within --from and --until")
+        instants = instants[(instants >= days.first[0]) & (instants <= days.last[-1])]
+    else:
+        _refuse_empty(reader, request)
     first = int(days.first[0]) if start is None else start
     last = int(days.last[-1]) if until is None else until - 1
-    interval = interval or choose_interval(last - first, int(days.rows.sum()), instants, learn, say)
+    rows, own = int(days.rows.sum()), own_interval(instants, reader.grain)
+    if interval is None:
+        interval = choose_interval(last - first, rows, len(instants), own, learn)
+        findings.note(f"Chose periods of {interval} from the rows' times. See --every.")
+    elif is_finer(interval, own) and (len(instants) > 2 or own == reader.grain):
+        findings.note(
+            f"The times go in steps of {own}, so most periods of {interval} are empty. See --every."
+        )
 
-    anchor = start if start is not None else reader.times.counts_from
+    anchor = reader.counts_from if anchor is None else anchor
     if anchor is None:
         anchor = natural_anchor(first, interval, clock)
     bounds = boundaries(anchor, first, last, interval, clock)
-    say(
-        f"Cut {counted(int(days.rows.sum()), 'row')} into {counted(len(bounds) - 1, 'period')} of "
-        f"{interval}, "
+    findings.note(
+        f"Cut {counted(rows, 'row')} into {counted(len(bounds) - 1, 'period')} of {interval}, "
         f"from {clock.show(int(bounds[0]))} until {clock.show(int(bounds[-1]))} ({clock.zone.key})."
     )
-    uncovered = bounds[-1] - (last + 1)
-    # Where rows are sparse, or dated by the day or the week, an early last row is no sign of a cut.
-    slack = max(3 * (last - first) // max(instants - 1, 1), interval.seconds // 3)
-    if (uncovered > slack and instants > 3 * len(bounds)) if until is None else uncovered > 0:
-        say(
-            f"The last period is covered only up to {clock.show(last + (until is not None))}, so it "
-            "may look like a drop. "
-            f"To leave it out, give --until {clock.show(int(bounds[-2])).replace(' ', 'T')}."
-        )
-    if until is not None:
-        bounds[-1] = until
-    return Schedule(interval, bounds)
+    return Schedule(interval, bounds, first, last, own)

@@ -1,65 +1,114 @@
-"""Brings unsorted rows into the order of their periods on disk, and adds up repeated pairs."""
+"""Brings unsorted edges into the order of their periods on disk, and adds up repeated pairs."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netshift.arrays import Ints
-from netshift.files.eventlog import spool
-from netshift.files.eventlog.events import Events
+from netshift.arrays import Floats, Ints
 from netshift.files.eventlog.spool import Rows, Spool
 
 EDGE = np.dtype([("period", "i4"), ("source", "i4"), ("target", "i4"), ("weight", "f8")])
-Apart = Callable[[Rows], NDArray[np.bool_]]
+CHUNK_ROWS = 1 << 18
+_KEY_BITS = 63
 
 
-def edges_of(events: Events, bounds: Ints) -> Rows:
-    """The events that lie within `bounds`, each with the index of its period."""
-    inside = (events.time >= bounds[0]) & (events.time < bounds[-1])
-    edges = np.empty(np.count_nonzero(inside), EDGE)
-    edges["period"] = bounds.searchsorted(events.time[inside], "right") - 1
-    for name in ("source", "target", "weight"):
-        edges[name] = getattr(events, name)[inside]
-    return edges
+class Edges(NamedTuple):
+    period: Ints
+    source: Ints
+    target: Ints
+    weight: Floats
 
 
-def _summed(edges: Rows, apart: Apart) -> Rows:
+Apart = Callable[[Edges], NDArray[np.bool_]]
+
+
+def _joined(pieces: list[Edges]) -> Edges:
+    return pieces[0] if len(pieces) == 1 else Edges(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _sorted(edges: Edges) -> Edges:
+    """By period, source, target and weight. The last makes a sum's rounding independent of the rows' order.
+
+    Where all four fit in one integer, sorting those is many times quicker than finding an order.
+    """
+    low, high = edges.weight.min(), edges.weight.max()
+    if high - low < len(edges.weight) and (edges.weight == edges.weight.round()).all():
+        weights, ranks = np.arange(low, high + 1), (edges.weight - low).astype(np.int64)
+    else:
+        weights, ranks = np.unique(edges.weight, return_inverse=True)
+    first = int(edges.period.min())
+    columns = [edges.period - first, edges.source, edges.target, ranks]
+    bits = [int(column.max()).bit_length() for column in columns]
+    if sum(bits) > _KEY_BITS:
+        order = np.lexsort(edges[::-1])
+        return Edges(*(column[order] for column in edges))  # type: ignore[arg-type]
+    keys = np.zeros(len(ranks), np.int64)
+    for column, width in zip(columns, bits, strict=True):
+        keys <<= width
+        keys |= column
+    keys.sort()
+    for at in reversed(range(len(columns))):
+        columns[at] = keys & (1 << bits[at]) - 1
+        keys >>= bits[at]
+    return Edges(columns[0] + first, columns[1], columns[2], weights.take(columns[3]))
+
+
+def _summed(edges: Edges, apart: Apart) -> Edges:
     """Sorted by period and pair, with repeats added up unless `apart` says that they must stay single."""
-    pair = edges["source"].astype(np.int64) << 32 | edges["target"]
-    # Sorting by weight too makes a sum's rounding independent of the order of the rows.
-    edges = edges[order := np.lexsort((edges["weight"], pair, edges["period"]))]
+    if not len(edges.weight):
+        return edges
+    edges = _sorted(edges)
     single = apart(edges)
-    first = np.ones(len(edges), bool)
-    first[1:] = (np.diff(pair[order]) != 0) | (np.diff(edges["period"]) != 0) | single[1:] | single[:-1]
-    summed = edges[first]
-    if len(edges):
-        summed["weight"] = np.add.reduceat(edges["weight"], np.flatnonzero(first))
-    return summed
+    is_first = np.ones(len(single), bool)
+    is_first[1:] = np.logical_or.reduce(
+        [*(column[1:] != column[:-1] for column in edges[:3]), single[1:], single[:-1]]
+    )
+    firsts = np.flatnonzero(is_first)
+    period, source, target = (column.take(firsts) for column in edges[:3])
+    return Edges(period, source, target, np.add.reduceat(edges.weight, firsts))
 
 
-def by_period(chunks: Iterable[Rows], counts: Ints, apart: Apart, scratch: Spool) -> Iterator[Rows]:
-    """Each period's edges in turn. `counts` holds the number of rows that `chunks` has for each period.
+def by_period(
+    chunks: Iterable[Rows], counts: Ints, positions: Ints, apart: Apart, scratch: Spool
+) -> Iterator[Edges]:
+    """Each period's edges in turn, with `positions` in place of the ids' numbers.
 
-    Neighbouring periods form a bin of about one chunk of rows, and each bin has its own stretch of `scratch`.
+    `counts` holds the number of rows that `chunks` has for each period. Neighbouring periods form a
+    bin of about one chunk of rows, and each bin has its own stretch of `scratch`.
     """
     before = counts.cumsum() - counts
-    firsts = np.flatnonzero(np.diff(before // spool.CHUNK_ROWS, prepend=-1))
+    opens = np.diff(before // CHUNK_ROWS, prepend=-1) > 0
+    firsts = np.flatnonzero(opens)
+    # NumPy sorts small integers by their digits, in linear time.
+    bin_of = (opens.cumsum() - 1).astype(np.min_scalar_type(len(firsts)))
     filled = before[firsts]
-    for edges in chunks:
-        edges = edges[edges["period"].argsort()]
-        cuts = np.append(edges["period"].searchsorted(firsts), len(edges))
-        for at in np.flatnonzero(np.diff(cuts)).tolist():
-            scratch.write(edges[cuts[at] : cuts[at + 1]], int(filled[at]))
-        filled += np.diff(cuts)
+    for rows in chunks:
+        bins = bin_of.take(rows["period"])
+        rows, sizes = rows.take(bins.argsort(kind="stable")), np.bincount(bins, minlength=len(firsts))
+        ends = sizes.cumsum()
+        for at in np.flatnonzero(sizes).tolist():
+            scratch.write(rows[ends[at] - sizes[at] : ends[at]], int(filled[at]) * EDGE.itemsize)
+        filled += sizes
 
-    for first, stop, end in zip(firsts, [*firsts[1:], len(counts)], filled, strict=True):
-        held = [np.empty(0, EDGE)]
-        for edges in scratch.chunks(int(before[first]), int(end)):
-            held.append(edges)
-            if sum(map(len, held[1:])) > len(held[0]) + spool.CHUNK_ROWS:
-                held = [_summed(np.concatenate(held), apart)]
-        edges = _summed(np.concatenate(held), apart)
-        cuts = edges["period"].searchsorted(np.arange(first, stop + 1))
+    def read(start: int, stop: int) -> Edges:
+        rows = scratch.read(start * EDGE.itemsize, EDGE, (stop - start,))
+        ends = (positions.take(rows[end]) for end in ("source", "target"))
+        return Edges(rows["period"].astype(np.int64), next(ends), next(ends), rows["weight"].copy())
+
+    for first, stop, end in zip(
+        firsts.tolist(), [*firsts[1:].tolist(), len(counts)], filled.tolist(), strict=True
+    ):
+        held = [read(0, 0)]
+        for start in range(int(before[first]), end, CHUNK_ROWS):
+            held.append(read(start, min(start + CHUNK_ROWS, end)))
+            if (
+                sum(len(piece.weight) for piece in held[1:]) > len(held[0].weight) + CHUNK_ROWS
+                and start + CHUNK_ROWS < end
+            ):
+                held = [_summed(_joined(held), apart)]
+        edges = _summed(_joined(held), apart)
+        cuts = edges.period.searchsorted(np.arange(first, stop + 1)).tolist()
         for at in range(stop - first):
-            yield edges[cuts[at] : cuts[at + 1]]
+            yield Edges(*(column[cuts[at] : cuts[at + 1]] for column in edges))  # type: ignore[arg-type]

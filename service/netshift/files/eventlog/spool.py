@@ -1,7 +1,8 @@
-"""Rows kept in a temporary file, so that a log of any length can be gone through again in bounded memory."""
+"""Arrays kept in a temporary file, so that a log of any length can be read again in bounded memory."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,20 @@ from numpy.typing import NDArray
 from netshift.errors import NetshiftError
 
 Rows = NDArray[Any]
-CHUNK_ROWS = 1 << 18
 
 
 class Spool:
-    def __init__(self, kind: np.dtype[Any]) -> None:
-        self._kind = kind
+    def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (see close)
-        self.size = 0
+        self._end = 0
 
     def close(self) -> None:
         self._file.close()
 
-    def write(self, rows: Rows, at: int | None = None) -> None:
-        """Put `rows` at the end, or from row `at` on."""
-        at = self.size if at is None else at
-        data = memoryview(rows.tobytes())
+    def write(self, rows: Rows, offset: int) -> None:
+        data = memoryview(np.ascontiguousarray(rows).reshape(-1).view(np.uint8).data)
         try:
-            self._file.seek(at * self._kind.itemsize)
+            self._file.seek(offset)
             while data:
                 data = data[self._file.write(data) :]
         except OSError as error:
@@ -35,10 +32,15 @@ class Spool:
                 f"cannot write to {tempfile.gettempdir()}: {error.strerror}. Point TMPDIR at a "
                 "folder with room"
             ) from None
-        self.size = max(self.size, at + len(rows))
 
-    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Rows]:
-        stop = self.size if stop is None else stop
-        for at in range(start, stop, CHUNK_ROWS):
-            self._file.seek(at * self._kind.itemsize)
-            yield np.fromfile(self._file, self._kind, min(CHUNK_ROWS, stop - at))
+    def read(self, offset: int, kind: np.dtype[Any], shape: tuple[int, ...]) -> Rows:
+        self._file.seek(offset)
+        return np.fromfile(self._file, kind, int(np.prod(shape))).reshape(shape)
+
+    def keep(self, rows: Rows) -> Callable[[], Rows]:
+        """Put `rows` at the end. The result gives them back, not to be written to."""
+        if rows.size and rows.flat[0] == rows.flat[-1] and (rows == rows.flat[0]).all():
+            return partial(np.broadcast_to, rows.flat[0], rows.shape)
+        offset, self._end = self._end, self._end + rows.nbytes
+        self.write(rows, offset)
+        return partial(self.read, offset, rows.dtype, rows.shape)

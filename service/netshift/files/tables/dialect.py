@@ -1,10 +1,16 @@
-"""How one line of a text table splits into fields."""
+"""How one record of a text table splits into fields."""
 
 import csv
 import re
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import TYPE_CHECKING, NamedTuple
 
 from netshift.errors import ConfigError, quoted
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 # Typed by hand, `# text` is a comment; `#general` may be a channel, so only its width can tell.
 COMMENT = re.compile(r'\s*"?([#%]|//|--\s)')
@@ -13,10 +19,13 @@ BLANK = " \t\r\n\x00\x1a\u00a0\u200b\ufeff"
 
 _WRAPPED = re.compile(r'"((?:[^"]|"")*)"([,;\t]*)')
 _WORD = r""""((?:[^"]|"")*)"(?!\S)|({}\S+)"""
-_DATE_AND_CLOCK = (
-    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: (?:[AaPp][Mm]|UTC|GMT|[+-]\d\d:?\d\d)(?!\S))*|"
+DATE_AND_CLOCK = (
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: (?:[AaPp][Mm]|UTC|GMT|[+-]\d\d:?\d\d)(?!\S))*"
 )
-_WORDS = {False: re.compile(_WORD.format("")), True: re.compile(_WORD.format(_DATE_AND_CLOCK))}
+_WORDS = {False: re.compile(_WORD.format("")), True: re.compile(_WORD.format(DATE_AND_CLOCK + "|"))}
+_ESCAPE = re.compile(r'\\[\\"]')
+# Room for a long mail's body, and yet an end to the search that one stray quote starts.
+_MOST_LINES_IN_A_ROW = 20_000
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 # An unused column, such as a mail's body, may be longer than the default of 128 KB.
@@ -39,37 +48,43 @@ class Dialect(NamedTuple):
         if self.aligned:
             found = _WORDS[self.keeps_times].findall(line)
             return [word or inner.replace('""', '"') for inner, word in found]
-        if '"' not in line:
-            fields = line.split(self.delimiter)
-        else:
-            if self.delimiter not in " \t":
-                line = re.sub(rf'" +(?={re.escape(self.delimiter)}|$)', '"', line)
-            padded = self.delimiter != " "
-            fields = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=padded, strict=True))
+        fields = next(self._reader(iter([line]))) if '"' in line else line.split(self.delimiter)
         return [field.strip(BLANK) for field in fields]
 
-    def split_all(self, lines: list[str], width: int) -> list[list[str]] | None:
-        """The untrimmed columns of `lines`, quickly, if each line is one regular row; otherwise None."""
-        text = "".join(lines)
-        if any(mark in text and any(map(COMMENT.match, lines)) for mark in ("#", "%", "//", "-- ")):
-            return None
-        if '"' in text:
-            if self.delimiter == " ":
-                return None
-            try:
-                rows = list(csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True))
-            except csv.Error:
-                return None
-        elif self.aligned:
-            rows = [line.split() for line in lines]
-        elif {line.count(self.delimiter) for line in lines} == {width - 1}:
-            fields = text.removesuffix("\n").replace("\n", self.delimiter).split(self.delimiter)
-            return [fields[column::width] for column in range(width)]
-        else:
-            return None
-        if len(rows) != len(lines) or set(map(len, rows)) != {width}:
-            return None
-        return [[row[column] for row in rows] for column in range(width)]
+    def _reader(self, lines: Iterator[str]) -> "Reader":
+        if self.delimiter not in " \t":
+            padding = re.compile(rf'" +(?={re.escape(self.delimiter)}|$)')
+            lines = (padding.sub('"', line) for line in lines)
+        return csv.reader(
+            lines, delimiter=self.delimiter, skipinitialspace=self.delimiter != " ", strict=True
+        )
+
+    def record(
+        self, line: str, following: Callable[[], Iterator[str]], width: int | None = None
+    ) -> tuple[list[str], int]:
+        """The trimmed fields of the record that starts with `line`, and how many `following` lines it takes.
+
+        A quote within quotes is doubled or, where that gives no row of `width`, follows a backslash.
+        There are no fields where the quotes do not pair up.
+        """
+        misfit: list[str] = []
+        for spelling in (line, _doubled(line)) if '\\"' in line else (line,):
+            with suppress(csv.Error):
+                row = self.split(spelling, unwrap=width != 1)
+                if width in (None, len(row)):
+                    return row, 0
+                misfit = misfit or row
+        for spell in () if misfit or self.aligned else (str, _doubled):
+            reader = self._reader(map(spell, chain([line], islice(following(), _MOST_LINES_IN_A_ROW))))
+            with suppress(csv.Error):
+                row = next(reader)
+                if width in (None, len(row)):
+                    return [field.strip(BLANK) for field in row], reader.line_num - 1
+        return misfit, 0
+
+
+def _doubled(line: str) -> str:
+    return _ESCAPE.sub(lambda escape: '""' if escape[0] == '\\"' else escape[0], line)
 
 
 def dialects(delimiter: str | None) -> list[Dialect]:

@@ -1,16 +1,22 @@
 """Finds a text table's delimiter, its header and its first row, from the lines at the top of the file."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 from netshift.files.tables.dialect import BLANK, COMMENT, PLAIN_COMMENT, Dialect
 
-_VALUE = re.compile(r"[-+]?[\d.,]*\d|.*\d[-/.: ]\d.*|.*\d.*\b(19|20)\d\d\b.*")
+_VALUE = re.compile(r"[-+]?[\d.,]*\d|.*\d[-/.: ]\d.*|.*\d.*\b(19|20)\d\d\b.*|\d{4}-?[QWM]\d.*")
 _RULE = re.compile(r"[-=+_|:,;`\s]*|```\w+")
 _MOST_LINES_ABOVE = 60
+RECORDS_SEEN = 200
+"""Enough for the table's rows to outnumber the lines above it."""
+_FIELDS = re.compile(r"#fields:?\s+(\S.*)", re.IGNORECASE | re.DOTALL)  # Zeek's and the W3C's logs
+KONECT = re.compile(r"% *(sym|asym|bip) +\w+\s*")
+_KONECT_NAMES = ["source", "target", "weight", "time"]
 
 
 class Expected(NamedTuple):
@@ -32,6 +38,8 @@ class Layout(NamedTuple):
     titles: list[int]
     """Indices of the lines above the table that are neither blank nor comments."""
     fit: tuple[bool, int, float]
+    declared: bool = False
+    """The file's format names the columns, and every line with a comment's mark is a comment."""
 
 
 def is_filler(line: str) -> bool:
@@ -39,15 +47,26 @@ def is_filler(line: str) -> bool:
     return bool(_RULE.fullmatch(line.strip(BLANK).replace('""', "")) or PLAIN_COMMENT.match(line))
 
 
-def _fields(dialect: Dialect, line: str) -> list[str]:
-    try:
-        return dialect.split(line)
-    except csv.Error:
-        return []
+def _records(dialect: Dialect, lines: list[str]) -> dict[int, tuple[list[str], int]]:
+    """By the index of its first line, each record's fields and the index of the line after it."""
+    records: dict[int, tuple[list[str], int]] = {}
+    at = 0
+    while at < len(lines) and len(records) < RECORDS_SEEN:
+        more = 0
+        if not is_filler(lines[at]):
+            row, more = dialect.record(lines[at], partial(islice, lines, at + 1, None))
+            records[at] = row, at + 1 + more
+        at += 1 + more
+    return records
 
 
 def _has_value(row: list[str]) -> bool:
     return any(map(_VALUE.fullmatch, row))
+
+
+def _cuts_quotes(row: list[str]) -> bool:
+    """Whether a delimiter was found within quotes that do not start a field, as in a web server's log."""
+    return sum(field.count('"') % 2 for field in row) > 1
 
 
 def _is_header(row: list[str], below: list[list[str]], expected: Expected) -> bool:
@@ -62,8 +81,8 @@ def _is_header(row: list[str], below: list[list[str]], expected: Expected) -> bo
 
 
 def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | None:
-    rows = {at: _fields(dialect, line) for at, line in enumerate(lines) if not is_filler(line)}
-    rows = {at: row for at, row in rows.items() if any(row)}
+    records = _records(dialect, lines)
+    rows = {at: row for at, (row, _) in records.items() if any(row)}
     plain = {at: row for at, row in rows.items() if not COMMENT.match(lines[at])} or rows
     if not plain:
         return None
@@ -83,7 +102,7 @@ def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | 
     above = {at: row for at, row in plain.items() if at < _MOST_LINES_ABOVE and could_head(row)}
     for at in range(first):
         if marker := COMMENT.match(lines[at]):
-            row = _fields(dialect, lines[at].replace(marker[1], "", 1).lstrip("#% "))
+            row, _ = dialect.record(lines[at].replace(marker[1], "", 1).lstrip("#% "), lambda: iter(()))
             if len(row) == width and (known(row) > 1 or not PLAIN_COMMENT.match(lines[at])):
                 above[at] = row
     named = [
@@ -100,10 +119,10 @@ def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | 
         # Rows whose first field starts like a comment are rows all the same.
         first = min(at for at, row in rows.items() if at == first or (len(row) == width and _has_value(row)))
 
-    start = first if header is None else header + 1
+    start = first if header is None else records.get(header, ([], header + 1))[1]
     names = None if header is None else above.get(header, plain[first])
     body = [row for at, row in plain.items() if at >= start]
-    share = sum(len(row) == width for row in body) / len(body) if body else 1.0
+    share = sum(len(row) == width and not _cuts_quotes(row) for row in body) / len(body) if body else 1.0
     exact = names is not None and len(names) == width
     if names is not None and len(names) == width - 1:
         # Either each row ends in a delimiter, or R wrote row names under no heading.
@@ -118,10 +137,30 @@ def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | 
     return Layout(dialect, names, width, start, titles, fit)
 
 
+def _declared(lines: list[str], candidates: list[Dialect]) -> Layout | None:
+    """The layout of a file whose comments name its columns, or name a format that has fixed ones."""
+    first = next(
+        (at for at, line in enumerate(lines) if line.strip() and not COMMENT.match(line)), len(lines)
+    )
+    row = "".join(lines[first : first + 1])
+    if KONECT.fullmatch(lines[0]):
+        names = _KONECT_NAMES[: len(row.split())]
+    elif fields := next(filter(None, map(_FIELDS.fullmatch, lines[:first])), None):
+        names = fields[1].split()
+    else:
+        return None
+    for dialect in candidates:
+        if len(names) > 1 and (not row or len(dialect.record(row, lambda: iter(()))[0]) == len(names)):
+            # KONECT puts tabs and spaces in one line.
+            dialect = Dialect(" ", aligned=True) if KONECT.fullmatch(lines[0]) else dialect
+            return Layout(dialect, names, len(names), first, [], (True, 0, 1.0), declared=True)
+    return None
+
+
 def find_layout(lines: list[str], candidates: list[Dialect], expected: Expected) -> Layout | None:
-    """The layout with the most usual column names, and then the first whose rows are about as regular
-    as any.
-    """
+    """The layout with the most usual column names, and then the first whose rows are about as regular."""
+    if declared := _declared(lines, candidates):
+        return declared
     layouts = [layout for dialect in candidates if (layout := _layout(dialect, lines, expected))]
     if not layouts:
         return None

@@ -1,17 +1,49 @@
-"""A table of either format, read as batches of text columns."""
+"""A table of any format, read as batches of text columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, Self
 
-from netshift.errors import ConfigError, quoted
+from netshift.errors import ConfigError, NetshiftError, quoted
+
+SAMPLE_ROWS = 2_000
+"""Enough for the two ends of a log with thousands of nodes to be seen sharing some."""
+LIST_MARK = "\x1f"
+"""Stands between the entries of a cell that was a list in its file."""
+
+
+class NoTable(NetshiftError):
+    """The file holds something else, or nothing."""
+
+
+class Broken(NamedTuple):
+    """A line that is no row of its table."""
+
+    line: int
+    reason: str
+    text: str
 
 
 class Batch(NamedTuple):
     """Some rows by column, untrimmed, with the number of each one's line."""
 
-    columns: Sequence[list[str]]
+    columns: Sequence[Sequence[str]]
     lines: Sequence[int]
+    broken: Sequence[Broken] = ()
+
+
+class LazyColumns(Sequence[Sequence[str]]):
+    """Makes only the columns that are asked for."""
+
+    def __init__(self, width: int, make: Callable[[int], Sequence[str]]) -> None:
+        self._width, self._make = width, make
+
+    def __len__(self) -> int:
+        return self._width
+
+    def __getitem__(self, at: Any) -> Any:
+        return self._make(range(self._width)[at])
 
 
 @dataclass
@@ -21,10 +53,17 @@ class Table:
     """The header's names; empty strings where there are none."""
     batches: Iterator[Batch]
     sample: list[list[str]]
-    """The first rows' trimmed values by column, empty ones left out."""
+    """The first rows' trimmed values by column."""
     point_may_group: bool = False
     """Semicolons come from countries where 1.234 is often a thousand and more."""
     unit: str = "line"
+
+    @classmethod
+    def of_batches(cls, name: str, names: list[str], batches: Iterator[Batch], unit: str = "row") -> Self:
+        """With the sample taken from the first batch."""
+        first = next(batches, Batch([[] for _ in names], []))
+        sample = [[text.strip() for text in column[:SAMPLE_ROWS]] for column in first.columns]
+        return cls(name, names, chain([first], batches), sample, unit=unit)
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
@@ -51,3 +90,8 @@ class Table:
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
         raise ConfigError(f"{flag} {quoted(wanted)} is no column of {self.name}: {self.describe()}")
+
+    def find_all(self, flag: str, wanted: str) -> list[int]:
+        """The same for a flag that may name several columns, with commas."""
+        whole = wanted.strip().casefold() in map(str.casefold, self.names)
+        return [self.find(flag, name.strip()) for name in ([wanted] if whole else wanted.split(","))]

@@ -5,12 +5,17 @@ import codecs
 import gzip
 import io
 import lzma
+import re
+import shutil
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from tarfile import TarError
+from typing import IO, Any
+from zipfile import BadZipFile
 
 from netshift.errors import ConfigError, NetshiftError, quoted
 
@@ -28,11 +33,10 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_FOREIGN = {
-    b"PK\x03\x04": "a ZIP archive or an Excel workbook: unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it first",
-}
+_KINDS = {"parquet": rb"PAR1\x15", "zip": rb"PK(\x03\x04|\x05\x06)", "tar": rb"(?s).{257}ustar(\0|  \0)"}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, BadZipFile, TarError)
+# A line is held whole. No row is near this long, but a file without line ends is one line.
+LONGEST_LINE = 1 << 25
 # Bytes that are not UTF-8 arrive as lone surrogates. Windows-1252's five holes keep their Latin-1 meaning.
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
@@ -46,6 +50,8 @@ class _Replayed(io.RawIOBase):
         while len(self.head) < 8 and (more := stream.read1(1 << 16)):
             self.head += more
         self._unread = self.head
+        self.count = 0
+        self.meter: Callable[[int], None] | None = None
 
     def readable(self) -> bool:
         return True
@@ -54,6 +60,9 @@ class _Replayed(io.RawIOBase):
         data = self._unread[: len(buffer)] or self._stream.read1(len(buffer))
         self._unread = self._unread[len(data) :]
         buffer[: len(data)] = data
+        self.count += len(data)
+        if self.meter:
+            self.meter(len(data))
         return len(data)
 
 
@@ -79,41 +88,56 @@ def _is_unicode(text: str) -> bool:
 
 
 class Input:
-    """An open file or pipe, unpacked. Read it either as `binary` or through `lines` and `line`."""
+    """An open file or pipe, decompressed. Read it either as bytes or through `block` and `line`.
 
-    def __init__(self, name: str, stream: Any, code_page: str | None) -> None:
-        self.name = name
+    `size` is that of `stream`, where it is known.
+    """
+
+    def __init__(self, name: str, stream: Any, size: int | None, code_page: str | None) -> None:
+        self.name, self.size = name, size
+        self.is_member = False
+        """It was found in a folder, an archive or a workbook, and may be there for another purpose."""
+        self.is_sheet = False
         self.guessed: str | None = None
         """The first line that was not UTF-8, and so was taken for Windows-1252."""
         self.line_number = 0
         self.row_count: int | None = None
         """Set by the reader of a format that states it."""
         self._stream = stream
-        self._size: int | None = None
-        if stream.seekable():
-            start = stream.tell()
-            self._size = stream.seek(0, io.SEEK_END)
-            stream.seek(start)
         with self.reading():
-            raw = _Replayed(stream)
+            self._packed = self._raw = _Replayed(stream)
             for magic, unpack in _UNPACKERS.items():
-                if raw.head.startswith(magic):
-                    raw = _Replayed(unpack(io.BufferedReader(raw)))
-        for magic, kind in _FOREIGN.items():
-            if raw.head.startswith(magic):
-                raise ConfigError(f"{name} is {kind}")
-        self.is_parquet = raw.head.startswith(b"PAR1\x15")
-        self.binary = io.BufferedReader(raw, 1 << 16)
-        self._encoding = _encoding_of(raw.head, code_page)
+                if self._raw.head.startswith(magic):
+                    self._raw = _Replayed(unpack(io.BufferedReader(self._raw)))
+        self.head = self._raw.head
+        self.kind = next((kind for kind, magic in _KINDS.items() if re.match(magic, self.head)), "text")
+        self.binary = io.BufferedReader(self._raw, 1 << 16)
+        self._encoding = _encoding_of(self.head, code_page)
         errors = "surrogateescape" if self._encoding.startswith("utf-8") else "strict"
         self._text = io.TextIOWrapper(self.binary, self._encoding, errors)
         self._unread: list[str] = []
 
+    def meter(self, count: Callable[[int], None]) -> None:
+        """Have `count` told of the bytes that decompression gives."""
+        if self._raw is not self._packed:
+            self._raw.meter = count
+
     def progress(self) -> tuple[int, int | None]:
         """How much has been read, and out of how much, which a pipe does not tell."""
-        if self.row_count or not self._size:
+        if self.row_count or not self.size:
             return self.line_number, self.row_count
-        return self._stream.tell(), self._size
+        return self._packed.count, self.size
+
+    @contextmanager
+    def seekable(self) -> Iterator[IO[bytes]]:
+        """The bytes, for a format that is read from its end. A pipe or a compressed file is copied first."""
+        if self._raw is self._packed and type(self._stream) is io.BufferedReader and self._stream.seekable():
+            yield self._stream
+            return
+        with tempfile.TemporaryFile() as copy:
+            with self.reading():
+                shutil.copyfileobj(self.binary, copy)
+            yield copy
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -122,7 +146,7 @@ class Input:
             yield
         except UnicodeError as error:
             raise NetshiftError(f"{self.name} is not {self._encoding} text: {error}") from None
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except _DAMAGE as error:
             raise NetshiftError(f"{self.name} is damaged or cut short: {error}") from None
 
     def _mended(self, line: str) -> str:
@@ -133,27 +157,44 @@ class Input:
             self.guessed = self.guessed or line
         return line.lstrip("\ufeff")  # Files joined end to end keep their marks.
 
-    def line(self, limit: int = -1) -> str:
+    def _whole(self, line: str) -> str:
+        if len(line) >= LONGEST_LINE:
+            raise NetshiftError(
+                f"{self.name} has a line of over {LONGEST_LINE:,} characters, so it is no table"
+            )
+        return line
+
+    def line(self, limit: int | None = None) -> str:
         """The next line with its end, at most `limit` characters of it; empty at the end of the file."""
         if self._unread:
             line = self._unread.pop()
         else:
             with self.reading():
-                line = self._mended(self._text.readline(limit))
+                line = self._mended(self._text.readline(limit or LONGEST_LINE))
         self.line_number += line.endswith("\n") or 0 < len(line) != limit
-        return line
+        return line if limit else self._whole(line)
 
     def lines(self, size: int) -> list[str]:
-        """The next whole lines, about `size` characters of them."""
+        """The next whole lines, about `size` characters of them, or with -1 all."""
+        lines: list[str] = []
+        while size and (line := self.line()):
+            lines.append(line)
+            size = max(size - len(line), 0) if size > 0 else size
+        return lines
+
+    def block(self, size: int) -> str:
+        """The next whole lines, about `size` characters of them, each with its end."""
         if self._unread:
-            lines, self._unread = self._unread[::-1], []
+            text, self._unread = "".join(reversed(self._unread)), []
         else:
             with self.reading():
-                lines = self._text.readlines(size)
-            if not all(map(str.isascii, lines)):
-                lines = [self._mended(line) for line in lines]
-        self.line_number += len(lines)
-        return lines
+                text = self._text.read(size) + self._whole(self._text.readline(LONGEST_LINE))
+            if not text.isascii() and ("\ufeff" in text or not _is_unicode(text)):
+                text = "\n".join(map(self._mended, text.split("\n")))
+        if text and not text.endswith("\n"):
+            text += "\n"
+        self.line_number += text.count("\n")
+        return text
 
     def unread(self, lines: list[str]) -> None:
         """Put back the whole lines that were read last."""
@@ -180,10 +221,10 @@ def open_input(path: Path, code_page: str | None = None) -> Iterator[Input]:
             raise ConfigError(f"--encoding {quoted(code_page)} is unknown: try cp1250 or cp1251") from None
     with ExitStack() as stack:
         if str(path) == "-":
-            yield Input("stdin", sys.stdin.buffer, code_page)
+            yield Input("stdin", sys.stdin.buffer, None, code_page)
             return
         try:
             stream = stack.enter_context(path.open("rb"))
         except OSError as error:
             raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-        yield Input(str(path), stream, code_page)
+        yield Input(str(path), stream, path.stat().st_size or None, code_page)

@@ -1,131 +1,145 @@
 """Dates written as text. Texts with the same shape (digits aside) are matched once and read as one array."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netshift.arrays import Ints
+from netshift.files.tables.cells import Cells, as_cells
+from netshift.files.values.date_patterns import ZEROS, match_shape, month_named, parts_of
+from netshift.periods.zones import DAY
 
-_ZEROS = str.maketrans("123456789\u00a0\u202f\n", "000000000   ")
-_WORD = r"[^\W\d_]"
-_CLOCK = (
-    r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,]0+)?)?)? ?(?P<half>[ap]\.? ?m\.?)?"
-)
-_ZONE = (
-    r" ?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<hours>00?):?(?P<minutes>00)?)?"
-    r"(?: ?\(.*\)|\[.*\]| [a-z]{3,4})?"
-)
-_MONTH = rf"(?P<name>{_WORD}{{3,}})\.?"
-_DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
-_DATES = (
-    r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)[.日]?",
-    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
-    r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<next>00?)[-/.] ?(?P<year>0000|00)\.?",
-    rf"{_DAY}[-/ ]*(?:de )?{_MONTH}[-/, ]*(?:de )?(?P<year>0000|00)",
-    rf"{_MONTH}[- ]+{_DAY}[-, ]+(?P<year>0000)",
-    rf"(?P<year>0000)[-/ ]{_MONTH}[-/ ](?P<day>00?)",
-)
-_PATTERNS = [
-    re.compile(rf"['\[]?(?:{_WORD}{{2,10}}\.?,? +)??{pattern}['\]]?", re.IGNORECASE)
-    for pattern in (
-        *(rf"{date}(?:(?:[T_:]|,? +(?:at |- )?){_CLOCK}{_ZONE})?" for date in _DATES),
-        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?P<hour>00)(?P<minute>00)(?P<second>00)?",
-        r"(?P<year>0000)-(?P<month>00)",
-        rf"{_MONTH} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
-    )
-]
-# English, German, French, Spanish, Italian and Dutch, by their first letters.
-_MONTHS = (
-    "jan jän ene gen", "feb fév fev", "mar mär mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
-    "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott", "nov", "dec dez déc dic",
-)  # fmt: skip
+Letters = NDArray[np.uint8]
+Flags = NDArray[np.bool_]
+
+ORDERS = ("day-first", "month-first", "year-first")
+_PIVOT = 69  # POSIX's: two-digit years stand for 1969 to 2068
+_YEARS = 10_000
+_THURSDAY = 3  # 1 January 1970, counting from Monday
+# Each shape costs a pass over the rows that are left. With more than this, it is quicker to go text by text.
+_MOST_PASSES = 48
 
 
 class Dates(NamedTuple):
     """Texts of one shape.
 
-    `seconds` has two columns: the reading with the day first, and with the month first.
+    `seconds` and `valid` have a column for each of `ORDERS`, or one if that is plain.
     """
 
     rows: Ints
     seconds: Ints
-    valid: NDArray[np.bool_]
+    valid: Flags
     has_zone: bool
     order_mark: str | None
-    """The separator of a date whose order of day and month is open."""
+    """The separator of a date whose order is open."""
 
 
-@lru_cache(maxsize=4096)
-def _match(shape: str) -> re.Match[str] | None:
-    if len(shape) > 80:
+@cache
+def _month_starts() -> Ints:
+    """In days since 1970, for each month since the year 0."""
+    return (
+        (np.arange(12 * _YEARS + 1) - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+    )
+
+
+def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Flags]:
+    months = year * 12 + month
+    start, end = (_month_starts().take(index, mode="clip") for index in (months - 1, months))
+    days = start + day - 1
+    return days, (month >= 1) & (month <= 12) & (day >= 1) & (days < end)
+
+
+def _week_days(year: Ints, week: Ints, weekday: Ints) -> tuple[Ints, Flags]:
+    """An ISO week belongs to the year of its Thursday."""
+    start, end = (_month_starts().take(12 * index) for index in (year, year + 1))
+    thursday = start + (-start) % 7 + 7 * (week - 1)
+    return thursday - _THURSDAY + weekday - 1, (week >= 1) & (thursday < end) & (weekday >= 1) & (
+        weekday <= 7
+    )
+
+
+def _century(year: Ints) -> Ints:
+    return year + np.where(year < _PIVOT, 2000, 1900)
+
+
+def _read(shape: str, rows: Ints, letters: Letters, zones: Mapping[str, int]) -> Dates | None:
+    """`letters` has a row for each text."""
+    if (match := match_shape(shape)) is None:
         return None
-    return next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
-
-
-def is_date(text: str) -> bool:
-    return _match(text.translate(_ZEROS)) is not None
-
-
-def zone_name(text: str) -> str | None:
-    match = _match(text.translate(_ZEROS))
-    return match.groupdict().get("zone") if match else None
-
-
-def _days(year: Ints, month: Ints, day: Ints) -> tuple[Ints, NDArray[np.bool_]]:
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    start, end = (moment.astype("datetime64[D]").astype(np.int64) for moment in (months, months + 1))
-    return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
-
-
-def _read(match: re.Match[str], rows: Ints, texts: Sequence[str], zones: Mapping[str, int]) -> Dates | None:
     found = {name: text for name, text in match.groupdict().items() if text}
-    digits = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8).reshape(len(texts), -1)
 
     def number(name: str, default: int = 0) -> Ints:
-        if name not in found:
-            return np.full(len(texts), default)
-        value = np.zeros(len(texts), np.int64)
-        for column in range(*match.span(name)):
-            value = value * 10 + digits[:, column] - ord("0")
-        return value
+        value = np.full(len(rows), 0 if name in found else default, np.int32)
+        for column in range(*match.span(name)) if name in found else ():
+            value *= 10
+            value += letters[:, column] & 15
+        return value  # type: ignore[return-value]
 
-    year, hour, minute, second = map(number, ("year", "hour", "minute", "second"))
-    if len(found["year"]) == 2:
-        year += np.where(year < 69, 2000, 1900)
+    written, hour, minute, second = map(number, ("year", "hour", "minute", "second"))
+    year = _century(written) if len(found["year"]) == 2 else written
     if "first" in found:
         first, then = number("first"), number("next")
-        both = [_days(year, then, first), _days(year, first, then)]
+        days, valid = _days(_century(first), then, written)
+        may_lead = len(found["year"]) == len(found["first"]) == 2
+        readings = [_days(year, then, first), _days(year, first, then), (days, valid & may_lead)]
+    elif "week" in found:
+        readings = [_week_days(year, number("week"), number("weekday", 1))]
     else:
-        word = found.get("name", "").lower()
-        named = next(
-            (at for at, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split()))), 0
-        )
-        both = [_days(year, number("month", named), number("day", 1))] * 2
+        month = number("month", month_named(found.get("name", "")))
+        readings = [_days(year, 3 * number("quarter") - 2 if "quarter" in found else month, number("day", 1))]
 
-    on_clock = (minute < 60) & (second <= 60) & ((hour < 24) | (hour * 3600 + minute * 60 + second == 86_400))
+    on_clock = (minute < 60) & (second <= 60) & ((hour < 24) | (hour * 3600 + minute * 60 + second == DAY))
     if "half" in found:
         on_clock &= hour <= 12
         hour = hour % 12 + 12 * (found["half"][0] in "pP")
     clock = hour * 3600 + minute * 60 + np.minimum(second, 59)
     if "sign" in found:
-        on_clock &= (number("hours") < 24) & (number("minutes") < 60)
-        clock -= int(found["sign"] + "1") * (number("hours") * 3600 + number("minutes") * 60)
+        hours, minutes = number("hours"), number("minutes")
+        on_clock &= (hours < 24) & (minutes < 60)
+        clock -= int(found["sign"] + "1") * (hours * 3600 + minutes * 60)
     elif "zone" in found:
         if found["zone"].upper() not in zones:
             return None
         clock -= zones[found["zone"].upper()]
     return Dates(
         rows,
-        np.stack([days * 86_400 + clock for days, _ in both], 1),
-        np.stack([valid & on_clock for _, valid in both], 1),
+        np.stack([days * DAY + clock for days, _ in readings]).T,
+        np.stack([valid & on_clock for _, valid in readings]).T,
         "sign" in found or "zone" in found,
         found.get("mark"),
     )
+
+
+def _shapes_by_bytes(cells: Cells) -> Iterator[tuple[str, Ints, Letters]]:
+    words = cells.words()
+    letters, rows = words.view(np.uint8), np.arange(len(cells))
+    digits = letters - np.uint8(ord("0"))
+    shapes = (letters - digits * (digits < 10)).view(np.uint64)
+    for _ in range(_MOST_PASSES):
+        text = cells[int(rows[0])]
+        if not text.isascii():
+            break
+        alike = np.logical_and.reduce([column == column[0] for column in shapes.T])
+        if alike.all():
+            yield text.translate(ZEROS), rows, letters if len(rows) == len(cells) else letters.take(rows, 0)
+            return
+        yield text.translate(ZEROS), rows[alike], letters.take(rows[alike], 0)
+        rows, shapes = rows[~alike], shapes.compress(~alike, 0)
+    for shape, some, their_letters in _shapes_by_strings(list(cells[rows])):
+        yield shape, rows[some], their_letters
+
+
+def _shapes_by_strings(texts: Sequence[str]) -> Iterator[tuple[str, Ints, Letters]]:
+    rows_of = defaultdict(list)
+    for row, text in enumerate(texts):
+        rows_of[text.translate(ZEROS)].append(row)
+    for shape, rows in rows_of.items():
+        data = "".join(texts[row] for row in rows).encode("ascii", "replace")
+        yield shape, np.array(rows), np.frombuffer(data, np.uint8).reshape(len(rows), len(shape))
 
 
 def read_dates(texts: Sequence[str], zones: Mapping[str, int]) -> Iterator[Dates]:
@@ -133,16 +147,13 @@ def read_dates(texts: Sequence[str], zones: Mapping[str, int]) -> Iterator[Dates
 
     `zones` gives the offsets, in seconds, of names such as UTC.
     """
-    shape = texts[0].translate(_ZEROS)
-    groups: dict[str, Sequence[int]] = {shape: range(len(texts))}
-    if "\0".join(texts).translate(_ZEROS) != "\0".join([shape] * len(texts)):
-        rows_of = defaultdict(list)
-        for row, text in enumerate(texts):
-            rows_of[text.translate(_ZEROS)].append(row)
-        groups = dict(rows_of)
-    for shape, rows in groups.items():
-        if match := _match(shape):
-            alike = texts if len(groups) == 1 else [texts[row] for row in rows]
-            at = np.arange(len(texts)) if len(groups) == 1 else np.array(rows)
-            if dates := _read(match, at, alike, zones):
-                yield dates
+    cells = as_cells(texts) if len(texts) > 1 else None
+    for shape, rows, letters in _shapes_by_bytes(cells) if cells else _shapes_by_strings(texts):
+        if dates := _read(shape, rows, letters, zones):
+            yield dates
+
+
+def count_dates(texts: Sequence[str]) -> int:
+    """How many of `texts` are dates in some order, and in any zone."""
+    zones = {parts_of(text).get("zone", "").upper(): 0 for text in texts}
+    return sum(int(dates.valid.any(1).sum()) for dates in read_dates(texts, zones))

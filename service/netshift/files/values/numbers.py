@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netshift.errors import ConfigError, quoted
+from netshift.arrays import Floats
+from netshift.errors import quoted
 from netshift.files.log_options import DecimalMark
+from netshift.files.questions import Question, Unclear
+from netshift.files.tables.cells import Cells, as_cells
 
 _MARKS: tuple[DecimalMark, ...] = ("point", "comma")
 _NUMBER = (
@@ -15,8 +19,12 @@ _NUMBER = (
     r"(?:[{1}][0-9]*)?|[{1}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 )
 _WITH_POINT, _WITH_COMMA = re.compile(_NUMBER.format(",", ".")), re.compile(_NUMBER.format(".", ","))
+ROUNDED = re.compile(r"\d(?:[.,]\d{1,6})?E\+\d+")
+"""A long number as a spreadsheet saves it, with its last digits lost."""
 _TIDY = str.maketrans("\u2212\u00a0\u202f\u2009'\u2019", "-     ")
-_PLAIN = re.compile(r"[-0-9\n]*")
+_EXACT = 2**53  # Up to here a whole number is a float, and its quotient by a power of ten is rounded once.
+_MOST_DIGITS = 19  # of a uint64
+_POWERS = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)])
 
 
 def readings(text: str) -> tuple[float, float]:
@@ -33,50 +41,95 @@ def readings(text: str) -> tuple[float, float]:
     )
 
 
-class NumberColumn:
-    """Reads one column both ways, since the value that shows its decimal mark may come last."""
+def plain_readings(cells: Cells) -> tuple[Floats, NDArray[np.bool_]]:
+    """`readings` for all cells at once, as two rows or one, and which cells that holds for.
 
-    def __init__(self, given: DecimalMark | None, point_may_group: bool) -> None:
-        self._given, self._point_may_group = given, point_may_group
+    Those are the ones with digits, at most one point, and at most a minus sign in front.
+    """
+    words = cells.words()
+    letters = np.ascontiguousarray(words.view(np.uint8)[:, : cells.width].T)
+    values = letters - np.uint8(ord("0"))
+    is_digit, is_point, negative = values < 10, letters == ord("."), letters[0] == ord("-")
+    digits, points = is_digit.sum(0, np.uint8), is_point.sum(0, np.uint8)
+    plain = (digits + points + negative == cells.lengths) & (digits > 0) & (points <= 1)
+
+    whole = np.zeros(len(cells), np.uint64)
+    for factor, value in zip(is_digit * np.uint8(9) + np.uint8(1), values * is_digit, strict=True):
+        whole *= factor
+        whole += value
+    numbers, inexact = whole.astype(np.float64), digits > _MOST_DIGITS
+    if has_points := points.any():
+        point_at = (is_point * np.arange(cells.width, dtype=np.uint8)[:, None]).sum(0, np.uint8)
+        decimals = (cells.lengths - 1 - point_at) * (points == 1)
+        numbers /= _POWERS.take(decimals, mode="clip")
+        inexact |= (whole > _EXACT) & (decimals > 0)
+    np.negative(numbers, numbers, where=negative)
+    if (inexact := inexact & plain).any():
+        numbers[inexact] = words[inexact].view(f"S{words.shape[1] * 8}")[:, 0].astype(np.float64)
+    if not has_points:
+        return numbers[None], plain
+    leads = np.where(negative, values[min(1, cells.width - 1)], values[0])
+    groups = (decimals == 3) & (digits > 3) & (digits <= 6) & (leads != 0)
+    with_comma = np.where(groups, np.copysign(whole, numbers), np.where(points, np.nan, numbers))
+    return np.stack([numbers, with_comma]), plain
+
+
+def chosen(readings: NDArray[Any], side: int) -> NDArray[Any]:
+    """The row for `side`. A single row stands for every side."""
+    return np.asarray(readings[side if len(readings) > 1 else 0])
+
+
+class NumberColumn:
+    """Reads one column both ways, since the value that shows its decimal mark may come last.
+
+    `prepare` is applied to each text that is not a plain number.
+    """
+
+    def __init__(self, given: DecimalMark | None, prepare: Callable[[str], str] = str) -> None:
+        self._given, self._prepare = given, prepare
+        self.point_may_group = False
         self._shown: set[int] = set()
         self._doubts: dict[bool, str] = {}
 
-    @property
-    def point_is_decimal(self) -> bool:
-        """Whether digits and points alone can be read at once, with nothing to learn from them."""
-        return self._given == "point" or not (self._given or self._point_may_group)
-
-    def read(self, texts: Sequence[str], place: Callable[[int], str]) -> NDArray[np.float64]:
-        """A row for each text: its value by either mark. They differ only where the text leaves it open."""
-        if _PLAIN.fullmatch("\n".join(texts)):
-            try:
-                return np.array(texts, np.float64)[:, None].repeat(2, 1)
-            except ValueError:
-                pass
+    def _readings(self, texts: Sequence[str]) -> Floats:
+        values, others = np.empty((1, len(texts))), np.arange(len(texts))
+        if cells := as_cells(texts):
+            values, plain = plain_readings(cells)
+            if plain.all():
+                return values
+            others = np.flatnonzero(~plain)
+            texts = list(cells[others])
         distinct = {text: at for at, text in enumerate(dict.fromkeys(texts))}
-        values = np.array([readings(text) for text in distinct]).reshape(-1, 2)
-        values = values[list(map(distinct.__getitem__, texts))]
-        if self._given:
-            return values[:, [_MARKS.index(self._given)] * 2]
-        unreadable = np.isnan(values)
-        self._shown.update(np.flatnonzero((unreadable[:, ::-1] & ~unreadable).any(0)).tolist())
-        values = np.where(unreadable, values[:, ::-1], values)
-        size = np.abs(values)
-        for has_comma, rows in ((True, size[:, 0] > size[:, 1]), (False, size[:, 0] < size[:, 1])):
-            if rows.any():
-                at = int(rows.argmax())
-                self._doubts.setdefault(has_comma, f"{place(at)}: {quoted(texts[at].strip())}")
+        found = np.array([readings(self._prepare(text)) for text in distinct]).reshape(-1, 2)
+        values = values[[0, -1]]
+        values[:, others] = found[list(map(distinct.__getitem__, texts))].T
         return values
+
+    def read(self, texts: Sequence[str], place: Callable[[int], str]) -> Floats:
+        """The values, NaN where there is none: a row for each mark if a text leaves it open, or else one."""
+        values = self._readings(texts)
+        if self._given or len(values) == 1:
+            return chosen(values, _MARKS.index(self._given or "point"))[None]
+        unreadable = np.isnan(values)
+        self._shown.update(np.flatnonzero((unreadable[::-1] & ~unreadable).any(1)).tolist())
+        values = np.where(unreadable, values[::-1], values)
+        size, is_open = np.abs(values), False
+        for has_comma, rows in ((True, size[0] > size[1]), (False, size[0] < size[1])):
+            if rows.any():
+                at, is_open = int(rows.argmax()), True
+                self._doubts.setdefault(has_comma, f"{place(at)}: {quoted(texts[at].strip())}")
+        return values if is_open else values[:1]
 
     def settle(self) -> int:
         """Which of the two values holds, once the whole column has been read."""
         if len(self._shown) == 1:
             return min(self._shown)
         if doubt := self._doubts.get(True) or (
-            (self._point_may_group or self._shown) and self._doubts.get(False)
+            (self.point_may_group or self._shown) and self._doubts.get(False)
         ):
-            raise ConfigError(
-                f"{doubt} may hold a decimal mark or a thousands separator, and the rest of its column "
+            doubt += (
+                " may hold a decimal mark or a thousands separator, and the rest of its column "
                 "does not tell which. Give --decimal point or --decimal comma"
             )
+            raise Unclear([Question(doubt, "decimal", "comma" if self.point_may_group else "point")])
         return 0

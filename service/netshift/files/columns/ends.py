@@ -1,0 +1,132 @@
+"""Which two columns hold the ends of an edge, by their names and by whether their values look alike."""
+
+from itertools import combinations, product
+from typing import NamedTuple
+
+from netshift.files.columns.evidence import Column
+from netshift.files.columns.names import COUPLES, FILLERS, IDENTIFIERS, MEASURES, SIDES, TIME_WORDS
+
+Pair = tuple[Column, Column]
+
+# How plainly a name says that its column holds nodes: `from`, `from_id`, `from_user_id`,
+# `from_city`, `client`.
+_BARE, _FILLED, _IDENTIFIED, _DESCRIBED, _COUPLED = range(5)
+_ALSO_TIMES = {"start", "end", "stop"}
+_LEAST_SHARED_NODES = 3  # Two columns of flags share two.
+
+
+class _Claim(NamedTuple):
+    """A word in a column's name that marks it as one end."""
+
+    column: Column
+    word: str
+    rest: tuple[str, ...]
+    doubt: int
+    rank: tuple[int, int]
+
+
+def _claims(column: Column, side: int, given: bool) -> list[_Claim]:
+    claims = []
+    for at, word in enumerate(column.tokens):
+        rest = (*column.tokens[:at], *column.tokens[at + 1 :])
+        is_time = column.is_dated or column.is_clock or (word in _ALSO_TIMES and not rest and column.is_epoch)
+        if not given and (is_time or TIME_WORDS & set(rest) or (MEASURES & set(rest) and column.numbers)):
+            continue
+        if word in SIDES[side]:
+            doubt = _IDENTIFIED if IDENTIFIERS & set(rest) else _DESCRIBED
+            doubt = _BARE if not rest else _FILLED if set(rest) <= set(FILLERS) else doubt
+            kind = next(
+                (at for at, filler in enumerate(("id", "ip", "name")) if filler in rest), len(FILLERS)
+            )
+            rank = kind, SIDES[side].index(word) if doubt <= _FILLED else 0
+            claims.append(_Claim(column, word, rest, _BARE if given else doubt, rank))
+        elif any(word == couple[side] for couple in COUPLES):
+            claims.append(
+                _Claim(column, word, rest, _COUPLED, (not IDENTIFIERS & set(rest), "id" not in rest))
+            )
+    return [*claims, _Claim(column, "", ("",), _BARE, (0, 0))] if given else claims
+
+
+def _pairing(source: _Claim, target: _Claim) -> int:
+    """2 for names such as src_ip and dst_ip, 1 for src_ip and to_ip, and 0 for src_ip and dst_host."""
+    return (source.rest == target.rest) * (1 + ((source.word, target.word) in COUPLES))
+
+
+def _by_names(sources: list[_Claim], targets: list[_Claim]) -> list[tuple[_Claim, _Claim]]:
+    def order(source: _Claim, target: _Claim) -> tuple[object, ...]:
+        alike = source.column.looks_like(target.column)
+        return max(source.doubt, target.doubt), -_pairing(source, target), not alike, source.rank, target.rank
+
+    pairs = [
+        (source, target)
+        for source, target in product(sources, targets)
+        if source.column is not target.column
+        and (_COUPLED not in (source.doubt, target.doubt) or _pairing(source, target) == 2)
+    ]
+    best = min((order(*pair) for pair in pairs), default=None)
+    return [pair for pair in pairs if order(*pair) == best]
+
+
+def _rivals(source: _Claim, target: _Claim, claims: list[list[_Claim]], spare: list[Column]) -> list[Pair]:
+    """Other readings, where the named ends share no node, but one of them shares many elsewhere."""
+    if source.column.looks_like(target.column):
+        return []
+    rivals = []
+    for side, kept in ((0, target.column), (1, source.column)):
+        others = [claim.column for claim in claims[side] if claim.doubt <= _FILLED]
+        if len(claims[side]) and claims[side][-1].word and not _pairing(source, target):
+            others += spare
+        for other in dict.fromkeys(others):
+            if other not in (source.column, target.column) and other.shared(kept) >= _LEAST_SHARED_NODES:
+                rivals.append((other, kept) if side == 0 else (kept, other))
+    return rivals
+
+
+def _by_values(pairs: list[Pair], spare: list[Column]) -> list[Pair]:
+    """The pair that shares far more nodes than any other does."""
+    ranked = sorted(pairs, key=lambda pair: -pair[0].shared(pair[1]))
+    best, second, *_ = [source.shared(target) for source, target in ranked[:2]] + [0, 0]
+    if best < max(_LEAST_SHARED_NODES, 2 * second):
+        return []
+    # Two columns of counts share values too.
+    nodes = min(len(column.nodes) for column in ranked[0])
+    texts = [c for c in spare if c not in ranked[0] and not c.numbers and 2 * len(c.nodes) > nodes]
+    counts = all(c.numbers and not c.has(IDENTIFIERS) for c in ranked[0]) and (texts or ranked[0][0].name)
+    return [] if counts else ranked[:1]
+
+
+def find_ends(free: list[Column], source: Column | None, target: Column | None) -> tuple[list[Pair], bool]:
+    """The likeliest pairs, and whether the first is certain enough. `source` and `target` are those given."""
+    if source and target:
+        return [(source, target)], True
+    claims = [
+        _claims(given, side, True) if given else [claim for c in free for claim in _claims(c, side, False)]
+        for side, given in enumerate((source, target))
+    ]
+    spare = [column for column in free if not column.is_measure]
+    if found := _by_names(*claims):
+        first = found[0]
+        pairs = list(dict.fromkeys((source.column, target.column) for source, target in found))
+        pairs += _rivals(*first, claims, spare)
+        vague = max(first[0].doubt, first[1].doubt) == _DESCRIBED and not _pairing(*first)
+        lone = vague and not first[0].column.looks_like(first[1].column) and set(spare) - set(pairs[0])
+        return pairs, len(pairs) == 1 and not lone
+
+    # At most one end has a telling name. The other is the only column left, or the one that looks like it.
+    known = []
+    for some in claims:
+        best = min(((claim.doubt, claim.rank) for claim in some if claim.doubt < _COUPLED), default=None)
+        known.append(list(dict.fromkeys(claim.column for claim in some if (claim.doubt, claim.rank) == best)))
+    if any(known):
+        others = [column for column in spare if column not in known[0] + known[1]]
+        pairs = list(product(known[0] or others, known[1] or others))
+        pairs = [(source, target) for source, target in pairs if source is not target]
+    else:
+        pairs = list(combinations(spare, 2))
+    return (
+        (alike, True) if len(pairs) > 1 and (alike := _by_values(pairs, spare)) else (pairs, len(pairs) == 1)
+    )
+
+
+def has_telling_name(column: Column) -> bool:
+    return any(_claims(column, side, False) for side in (0, 1))

@@ -1,0 +1,102 @@
+"""What one column's name and first values show."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+
+from netshift.files.columns.names import MEASURES, WEIGHTS, tokens, words
+from netshift.files.tables.table import LIST_MARK, Table
+from netshift.files.values.date_patterns import parts_of
+from netshift.files.values.date_shapes import count_dates
+from netshift.files.values.node_ids import DASH, tidy
+from netshift.files.values.numbers import readings
+from netshift.files.values.times import COMPACT_DATE, EPOCH_TIME
+
+_JUDGED_VALUES = 200  # of the sample: a majority needs no more
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])?(Z| ?[-+]\d\d:?\d\d)?")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
+_FORMS = {"address": r"\S+@\S+", "host": r"\d+(\.\d+){3}|[0-9a-f]*:[0-9a-f:]*:[0-9a-f]*"}
+# Two columns draw on one set of nodes if this share of the smaller's values is in both.
+_LEAST_SHARED = 0.2
+
+
+class Column:
+    def __init__(self, table: Table, at: int) -> None:
+        self.at, self.name, self.label = at, table.names[at], table.label(at)
+        self.tokens = tokens(self.name)
+        self.joined = "".join(words(self.name))
+        self.rows = table.sample[at]
+        """The sample, row by row."""
+
+    @cached_property
+    def values(self) -> list[str]:
+        return [value for value in map(tidy, self.rows) if value not in ("", DASH)]
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        values = self.values[:_JUDGED_VALUES]
+        return 2 * sum(bool(test(value)) for value in values) > len(values)
+
+    def has(self, some: set[str]) -> bool:
+        """Whether one of these words is in its name."""
+        return not some.isdisjoint(self.tokens)
+
+    @cached_property
+    def is_dated(self) -> bool:
+        """It holds dates as text, which nothing else looks like."""
+        values = self.values[:_JUDGED_VALUES]
+        return 2 * count_dates([value for value in values if not value.isdecimal()]) > len(values)
+
+    @cached_property
+    def is_epoch(self) -> bool:
+        """It holds numbers that can be times of our age, as account and phone numbers can too."""
+        return self.mostly(lambda value: EPOCH_TIME.fullmatch(value) or COMPACT_DATE.fullmatch(value))
+
+    @cached_property
+    def is_clock(self) -> bool:
+        return self.mostly(_TIME_OF_DAY.fullmatch)
+
+    def dates_have(self, *parts: str) -> bool:
+        return self.mostly(lambda value: parts_of(value).keys() & parts)
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Its values, if most are numbers."""
+        both = map(readings, self.values[:_JUDGED_VALUES])
+        numbers = [point if point == point else comma for point, comma in both]
+        numbers = [number for number in numbers if number == number]
+        return numbers if 2 * len(numbers) > len(self.values[:_JUDGED_VALUES]) else []
+
+    def is_within(self, least: int, greatest: int) -> bool:
+        """Whether it holds whole numbers in this range."""
+        return bool(self.numbers) and all(least <= n <= greatest and n % 1 == 0 for n in self.numbers)
+
+    @property
+    def is_rising(self) -> bool:
+        """It goes up, and never down, as the times of a sorted log do."""
+        return len(set(self.numbers)) > 1 and all(a <= b for a, b in pairwise(self.numbers))
+
+    @property
+    def is_measure(self) -> bool:
+        """It says how much, or when, and so cannot be taken for nodes unasked."""
+        named = self.has(MEASURES - {"port"}) and (self.numbers or self.joined in WEIGHTS)
+        return bool(named) or self.mostly(_FRACTION.fullmatch) or self.is_dated or self.is_clock
+
+    @cached_property
+    def form(self) -> str:
+        forms = (form for form, pattern in _FORMS.items() if self.mostly(re.compile(pattern).fullmatch))
+        return "number" if self.numbers else next(forms, "text")
+
+    @cached_property
+    def nodes(self) -> set[str]:
+        """Its distinct values, with those of lists."""
+        return {entry.strip() for value in set(self.values) for entry in re.split(f"[;{LIST_MARK}]", value)}
+
+    def shared(self, other: "Column") -> int:
+        """How many nodes stand in both. None do where that may be chance, or one column copies the other."""
+        count = len(self.nodes & other.nodes)
+        copies = 10 * sum(map(str.__eq__, self.rows, other.rows)) > 9 * len(self.rows)
+        return 0 if copies or count < _LEAST_SHARED * min(len(self.nodes), len(other.nodes)) else count
+
+    def looks_like(self, other: "Column") -> bool:
+        return self.shared(other) > 0 or (self.form == other.form and self.form in _FORMS)

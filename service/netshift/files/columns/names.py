@@ -1,0 +1,117 @@
+"""What people call the columns of an event log. In each list, an earlier name wins over a later one."""
+
+import re
+
+from netshift.files.log_options import LogOptions
+from netshift.files.tables.layout import Expected
+
+
+def _list(names: str) -> list[str]:
+    return names.split()
+
+
+TIMES = _list(
+    "time timestamp datetime ts date t when day epoch unixtime zeit zeitstempel datum fecha hora "
+    "heure uhrzeit"
+)
+TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "at"}
+BEGINNINGS = set(_list("start started begin onset sent created event pickup departure first"))
+ASIDES = set(
+    _list("updated modified ingested loaded exported birth born dob expiry expires expiration joined due")
+)
+"""They mark a date that is about a record or a node, rather than about what happened."""
+TIME_PARTS = {
+    "year": _list("year yr yyyy jahr año ano anno année annee"),
+    "quarter": _list("quarter qtr quartal"),
+    "month": _list("month mon mo mm monat mes mois"),
+    "week": _list("week wk isoweek woche kw"),
+    "day": _list("dayofmonth day dd dom tag dia día jour"),
+    "hour": _list("hour hr hh hourofday stunde hora heure"),
+    "minute": _list("minute min"),
+    "second": _list("second sec"),
+}
+ZONES = {"offset", "zone", "timezone", "tz"}
+
+SIDES = (
+    _list("source src sender from origin orig caller payer start pickup von absender quelle origen"),
+    _list(
+        "target dst dest destination recipient receiver to tgt callee payee end dropoff an nach "
+        "empfänger ziel destino"
+    ),
+)
+"""Words that mark one end even alone."""
+COUPLES = {
+    (source, target)
+    for couple in _list(
+        "source,src:target,tgt,destination,dest,dst,sink origin,orig:destination,dest,dst,resp from:to "
+        "sender,donor,giver:recipient,receiver caller:callee,receiver calling:called payer:payee "
+        "start:end,stop "
+        "pickup:dropoff pu:do von:an,nach absender:empfänger quelle:ziel origen:destino exporter:importer "
+        "seller:buyer lender:borrower client:server departure:arrival dep:arr sa:da saddr:daddr "
+        "sip:dip ego:alter "
+        "winner:loser home:away reporter:partner citing:cited follower:followee,followed i:j u:v a:b 1:2"
+    )
+    for source in couple.split(":")[0].split(",")
+    for target in couple.split(":")[1].split(",")
+}
+"""Words that mark the two ends together."""
+FILLERS = ["id", "name", "node"]
+IDENTIFIERS = {*FILLERS, *_list("ip addr address h host email user account key")}
+WEIGHTS = _list("weight count amount value n w")
+MEASURES = {
+    *WEIGHTS,
+    *_list(
+        "port p lat latitude lon long lng longitude bytes pkts packets balance score goals duration price"
+    ),
+    *_list("total sum qty quantity rating size"),
+}
+"""What is said of an end or of a row, and is no node."""
+
+_STEMS = "|".join(sorted({*SIDES[0], *SIDES[1], "stop"} - {"an"}, key=len, reverse=True))
+_RESTS = "|".join(sorted(word for word in {*IDENTIFIERS, *MEASURES, *TIME_WORDS, "station"} if len(word) > 1))
+_GLUED = re.compile(rf"\b({_STEMS})({_RESTS})\b")
+
+
+def words(name: str) -> list[str]:
+    """
+    >>> words("FromNodeId"), words("start_date"), words("Time (UTC)")
+    (['from', 'node', 'id'], ['start', 'date'], ['time', 'utc'])
+    """
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def tokens(name: str) -> list[str]:
+    """Like `words`, but with names that are run together taken apart.
+
+    >>> tokens("srcaddr"), tokens("PULocationID"), tokens("user1"), tokens("Drop-off"), tokens("town")
+    (['src', 'addr'], ['pu', 'location', 'id'], ['user', '1'], ['dropoff'], ['town'])
+    """
+    text = " ".join(words(re.sub(r"(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[^\W\d])(?=[12]\b|[12]_)", " ", name)))
+    text = re.sub(r"\b(drop|pick) (off|up)\b", r"\1\2", text)
+    return _GLUED.sub(r"\1 \2", text).split()
+
+
+def named_columns(options: LogOptions) -> list[str]:
+    """The columns that the options ask for."""
+    given = filter(None, (options.time, options.source, options.target, options.weight))
+    return [name.strip() for names in given for name in names.split(",")]
+
+
+def expected_log(options: LogOptions) -> Expected:
+    given = {name.casefold() for name in named_columns(options)}
+    usual = {
+        *TIMES,
+        *SIDES[0],
+        *SIDES[1],
+        *WEIGHTS,
+        *_list("i j u v a b node1 node2 id1 id2 user1 user2 year month"),
+    }
+    telling = {*TIME_WORDS, *SIDES[0], *SIDES[1]} - {"at", "an"}
+
+    def is_name(name: str) -> bool:
+        if name.casefold() in given and not name.isdecimal():
+            return True
+        parts = words(name)
+        return "".join(parts) in usual or (bool(telling & set(parts)) and not re.search(r"[,;\t|]", name))
+
+    return Expected(is_name, least_width=3, needs_values=True)

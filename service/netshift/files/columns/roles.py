@@ -1,0 +1,179 @@
+"""Gives each role its columns: those that the options name, and else the likeliest."""
+
+from typing import NamedTuple
+
+from netshift.errors import ConfigError
+from netshift.files.columns.ends import Pair, find_ends, has_telling_name
+from netshift.files.columns.evidence import Column
+from netshift.files.columns.matrix import find_matrix, melted
+from netshift.files.columns.names import WEIGHTS
+from netshift.files.columns.when import When, around, find_when, of_several
+from netshift.files.findings import listed
+from netshift.files.log_options import LogOptions
+from netshift.files.questions import Question, Unclear
+from netshift.files.tables.table import Table
+from netshift.files.values.node_ids import TOTAL
+
+_COPIES = {"cc", "bcc"}
+_MOST_NAMED = 4  # candidates in a question
+
+
+class Roles(NamedTuple):
+    table: Table
+    """The one to read, which for a matrix is not the one that was given."""
+    when: When
+    source: int
+    targets: list[int]
+    weight: int | None
+    note: str | None
+    """What was chosen, unless the options said it all."""
+    is_named: bool
+    """Options or names gave the ends, rather than values or there being no others."""
+    questions: list[Question]
+    """If there are any, the columns are only the likeliest."""
+
+
+def holds_times(table: Table, options: LogOptions) -> bool:
+    """Whether the table can be an event log at all."""
+    columns = [Column(table, at) for at in range(len(table.names))]
+    named = (options.time or "").casefold() in map(str.casefold, filter(None, table.names))
+    return named or bool(find_when(columns, options)) or (bool(options.time) and not any(table.names))
+
+
+def _spelling(table: Table, at: int) -> str:
+    """How an option names this column."""
+    name = table.names[at]
+    return (
+        name
+        if name and [other.casefold() for other in table.names].count(name.casefold()) == 1
+        else str(at + 1)
+    )
+
+
+def _question(table: Table, role: str, candidates: list[int], likeliest: int | None) -> Question:
+    labels = [table.label(at) for at in dict.fromkeys(candidates)]
+    doubt = f" ({' or '.join(labels)}?)" if 0 < len(labels) <= _MOST_NAMED else ""
+    return Question(
+        f"the {role}{doubt}", role, "COLUMN" if likeliest is None else _spelling(table, likeliest)
+    )
+
+
+def _worded(table: Table, questions: list[Question]) -> list[Question]:
+    """With one sentence for all of them."""
+    doubt = (
+        f"cannot tell which column of {table.name} is {' or '.join(q.doubt for q in questions)}: "
+        f"{table.describe()}. "
+        f"Give {' and '.join('--' + q.option for q in questions)} with a name or a position"
+    )
+    return [question._replace(doubt=doubt) for question in questions]
+
+
+def _end_questions(table: Table, pairs: list[Pair], given: dict[str, list[Column]]) -> list[Question]:
+    sides = {role: [pair[side].at for pair in pairs] for side, role in enumerate(("source", "target"))}
+    unsure = [role for role in sides if role not in given]
+    unsure = [role for role in unsure if len(set(sides[role])) != 1] or unsure
+    return [_question(table, role, sides[role], sides[role][0] if pairs else None) for role in unsure]
+
+
+def _of_matrix(
+    table: Table, when: When | None, sources: Column, targets: list[Column], unused: list[str]
+) -> Roles:
+    if when is None:
+        raise ConfigError(
+            f"{table.name} is an adjacency matrix, and no column holds a time. "
+            "Put each period's matrix below the last, with the period in a column of its own"
+        )
+    targets = [column for column in targets if not TOTAL.fullmatch(column.name)]
+    note = (
+        f"{table.name} is an adjacency matrix: time is "
+        f"{' with '.join(map(table.label, when.columns))}, source is "
+        f"{sources.label}, and the targets are the columns {listed([column.name for column in targets])}."
+    )
+    note += f" Not used: {', '.join(unused)}." if unused else ""
+    width = len(table.names)
+    return Roles(melted(table, [c.at for c in targets]), when, sources.at, [width], width + 1, note, True, [])
+
+
+def _note(table: Table, when: When, ends: Pair, given: dict[str, list[Column]], free: list[Column]) -> str:
+    targets = given.get("target", [ends[1]])
+    note = (
+        f"Columns: time is {' with '.join(map(table.label, when.columns))}, source is {ends[0].label}, "
+        f"target is {' and '.join(column.label for column in targets)}; a pair's weight is "
+        + (f"its sum of {given['weight'][0].label}" if "weight" in given else "its number of rows")
+    )
+    unused = [column for name in (*WEIGHTS, "bytes") for column in free if column.joined == name]
+    if "weight" not in given and unused:
+        note += f" (to add up {unused[0].label} instead, give --weight)"
+    if "target" not in given and (copies := [column for column in free if column.joined in _COPIES]):
+        note += f". To count copies too, give --target {','.join(c.name for c in (*targets, *copies))}"
+    guessed = not all(
+        role in given or has_telling_name(end) for role, end in zip(("source", "target"), ends, strict=True)
+    )
+    if guessed and ends[0].values and ends[1].values and bool(ends[0].numbers) != bool(ends[1].numbers):
+        note += ". One end holds numbers and the other does not: check --source and --target"
+    return note + "."
+
+
+def find_roles(table: Table, options: LogOptions) -> Roles:
+    """Raises Unclear where a role has no likely column at all."""
+    columns = [Column(table, at) for at in range(len(table.names))]
+    flags = {
+        "time": options.time,
+        "source": options.source,
+        "target": options.target,
+        "weight": options.weight,
+    }
+    given = {
+        role: [
+            columns[at]
+            for at in (
+                table.find_all(f"--{role}", name)
+                if role in ("time", "target")
+                else [table.find(f"--{role}", name)]
+            )
+        ]
+        for role, name in flags.items()
+        if name is not None
+    }
+    taken = [column for some in given.values() for column in some]
+    if len(set(taken)) < len(taken):
+        raise ConfigError(f"{', '.join('--' + role for role in given)} must each name another column")
+    free = [column for column in columns if column not in taken and (column.values or column.name)]
+
+    questions = []
+    if named := given.get("time"):
+        whens = [of_several(named) if len(named) > 1 else around(named[0], [*named, *free])]
+    elif len(whens := find_when(free, options)) != 1:
+        candidates = [when.columns[0] for when in whens]
+        whens = whens or [
+            around(column, free) for column in free[::-1] if column.is_rising and not has_telling_name(column)
+        ]
+        questions.append(_question(table, "time", candidates, whens[0].columns[0] if whens else None))
+    free = [column for column in free if not whens or column.at not in whens[0].columns]
+
+    others = [column for role, some in given.items() if role != "time" for column in some]
+    if matrix := find_matrix(sorted(free + others, key=lambda column: column.at)):
+        unused = [f"--{role}" for role in ("target", "weight") if role in given]
+        return _of_matrix(table, None if questions or not whens else whens[0], *matrix, unused)
+    # In a table with a header, a column without a name holds row numbers.
+    free = [column for column in free if column.name or not any(table.names)]
+    pairs, is_sure = find_ends(
+        free, *(given[role][0] if role in given else None for role in ("source", "target"))
+    )
+    if not is_sure:
+        questions += _end_questions(table, pairs, given)
+    questions = _worded(table, questions)
+    if not whens or not pairs:
+        raise Unclear(questions)
+
+    ends = pairs[0]
+    return Roles(
+        table,
+        whens[0],
+        ends[0].at,
+        [column.at for column in given.get("target", [ends[1]])],
+        given["weight"][0].at if "weight" in given else None,
+        _note(table, whens[0], ends, given, free) if len(given) < len(flags) else None,
+        all(end in taken or has_telling_name(end) for end in ends),
+        questions,
+    )

@@ -1,0 +1,231 @@
+"""Which columns hold a row's time: one, or a date and a time of day, or a year, a month and so on."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from netshift.config.interval import Interval
+from netshift.files.columns.evidence import Column
+from netshift.files.columns.names import ASIDES, BEGINNINGS, TIME_PARTS, TIME_WORDS, TIMES, ZONES
+from netshift.files.log_options import LogOptions
+from netshift.files.tables.cells import trimmed
+from netshift.files.values.date_patterns import grain_of, month_named
+from netshift.files.values.times import by_pattern, guess_unit
+
+_RANGES = {
+    "year": (1000, 2999), "quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31),
+    "hour": (0, 23), "minute": (0, 59), "second": (0, 60),
+}  # fmt: skip
+_OFFSET = re.compile(r"([-+](0\d|1[0-4]):?(00|30|45)|Z|UTC|GMT)\]?")
+_COUNTED_UNITS = {unit + end: unit + "s" for unit in ("week", "day", "hour", "minute") for end in ("", "s")}
+_PATTERN_GRAINS = {"%Y": Interval(12, "mo"), "%Y%m": Interval(1, "mo")}
+_SAMPLED_TIMES = 200
+
+
+class Piece(NamedTuple):
+    """A date, a time of day or an offset, and the columns that fill its template."""
+
+    template: str
+    columns: tuple[int, ...]
+
+
+class When(NamedTuple):
+    pieces: tuple[Piece, ...]
+    pattern: str | None = None
+    """The format, where the column's name tells it."""
+    unit: str | None = None
+    """The same, for small numbers."""
+
+    @property
+    def columns(self) -> list[int]:
+        return [at for piece in self.pieces for at in piece.columns]
+
+    def texts(self, table: Sequence[Sequence[str]]) -> Sequence[str]:
+        """Each row's time as one trimmed text."""
+        if len(self.columns) == 1 and not self.pattern:
+            return trimmed(table[self.columns[0]])
+        pieces = []
+        for template, columns in self.pieces:
+            cells = ([text.removesuffix(".0") for text in trimmed(table[at])] for at in columns)
+            pieces.append([row[0] and template.format(*row) for row in zip(*cells, strict=True)])
+        return [" ".join(row).strip() for row in zip(*pieces, strict=True)]
+
+    def reading(
+        self, sample: list[list[str]], given: str | None
+    ) -> tuple[str | None, str | None, Interval | None]:
+        """The times' format, or else their likely unit, and the stretch of time that each stands for."""
+        texts = list(filter(None, self.texts([column[:_SAMPLED_TIMES] for column in sample])))
+        time_format = given or self.pattern
+        unit = None if time_format else self.unit or guess_unit(texts)
+        grains = [grain_of(text) for text in texts if not unit]
+        grain = max(grains, key=grains.count, default=None) if "%" not in (time_format or "") else None
+        return time_format, unit, _PATTERN_GRAINS.get(time_format or "", grain)
+
+
+def _piece(template: str, *columns: Column) -> Piece:
+    return Piece(template, tuple(column.at for column in columns))
+
+
+def _fits(column: Column, part: str) -> bool:
+    return column.is_within(*_RANGES[part]) or (part == "month" and column.mostly(month_named))
+
+
+def _parts(columns: list[Column], prefix: str = "") -> dict[str, Column]:
+    """The columns that are named for a part of a time, after `prefix`, and whose values can be that."""
+    parts: dict[str, Column] = {}
+    for part, names in TIME_PARTS.items():
+        found = (c for name in names for c in columns if c.joined == prefix + name and _fits(c, part))
+        if column := next(found, None):
+            parts[part] = column
+    return parts
+
+
+def _time_of_day(date: Column, columns: list[Column], prefix: str = "") -> tuple[Piece, ...]:
+    names = {*TIMES, *TIME_PARTS["hour"]}
+    clocks = [c for c in columns if (c.has(names) or (not c.name and c.at == date.at + 1)) and c.is_clock]
+    if clocks:
+        return (_piece("{}", next((c for c in clocks if c.tokens[:-1] == date.tokens[:-1]), clocks[0])),)
+    parts, found = _parts(columns, prefix), []
+    for part in ("hour", "minute", "second"):
+        if part not in parts:
+            break
+        found.append(parts[part])
+    return (_piece(("{}:00", "{}:{:0>2}", "{}:{:0>2}:{:0>2}")[len(found) - 1], *found),) if found else ()
+
+
+def _offset(pieces: tuple[Piece, ...], clock: Column, columns: list[Column]) -> tuple[Piece, ...]:
+    """With the offset, if it stands in the next field."""
+    after = pieces[-1].columns[-1] + 1
+    if not clock.has({"utc", "gmt"}) and not clock.mostly(re.compile(r":\d\d.*[-+A-Z]$|:\d\d.*[-+]").search):
+        for column in columns:
+            if (
+                column.at == after
+                and (not column.name or column.has(ZONES))
+                and column.mostly(_OFFSET.fullmatch)
+            ):
+                return *pieces, _piece("{}", column)
+    return pieces
+
+
+def _from_parts(columns: list[Column], finest: Column | None = None) -> list[When]:
+    """The times that a year's column and its fellows give, down to `finest`."""
+    found = []
+    for year in columns:
+        prefix = next(
+            (year.joined.removesuffix(n) for n in TIME_PARTS["year"] if year.joined.endswith(n)), None
+        )
+        if prefix is None or (year.has(ASIDES) and year is not finest) or not _fits(year, "year"):
+            continue
+        parts = _parts(columns, prefix)
+        if finest is not None:
+            last = next((at for at, column in enumerate(parts.values()) if column is finest), None)
+            if last is None:
+                continue
+            parts = dict(list(parts.items())[: last + 1])
+        if "month" in parts and "day" in parts:
+            date = _piece("{}-{}-{}", year, parts["month"], parts["day"])
+            found.append(When((date, *_time_of_day(parts["day"], columns, prefix))))
+        elif part := next((part for part in ("week", "month", "quarter") if part in parts), None):
+            template = {"week": "{}-W{}", "month": "{}-{:0>2}", "quarter": "{}-Q{}"}[part]
+            found.append(When((_piece(template, year, parts[part]),)))
+        else:
+            found.append(When((_piece("{}", year),), "%Y"))
+    most = max((len(when.columns) for when in found), default=0)
+    return [when for when in found if len(when.columns) == most]
+
+
+def around(column: Column, columns: list[Column]) -> When:
+    """The time that has `column` in it, with whatever other `columns` complete it."""
+    if found := _from_parts(columns, column):
+        return found[0]
+    pieces: tuple[Piece, ...] = (_piece("{}", column),)
+    if column.is_clock:
+        dates = [c for c in columns if c.is_dated or (c.is_epoch and c.has({"date"}) and c.dates_have("day"))]
+        if dates:
+            date = min(dates, key=lambda date: abs(date.at - column.at))
+            return When(_offset((_piece("{}", date), *pieces), column, columns))
+        return next((when for when in _from_parts(columns) if column.at in when.columns), When(pieces))
+    if column.dates_have("hour") and column.is_dated:
+        return When(_offset(pieces, column, columns))
+    if (column.is_dated or column.is_epoch) and column.mostly(
+        lambda text: grain_of(text) == Interval(1, "d")
+    ):
+        pieces += (clock := _time_of_day(column, columns))
+        last = next((c for c in columns if clock and c.at == clock[0].columns[-1]), None)
+        return When(_offset(pieces, last, columns) if last else pieces)
+    if column.has({*TIME_PARTS["month"], "period", "yyyymm"}) and column.is_within(190_001, 210_012):
+        return When(pieces, "%Y%m")
+    return When(
+        pieces, unit=_COUNTED_UNITS.get(column.joined) if column.numbers and not column.is_epoch else None
+    )
+
+
+def of_several(given: list[Column]) -> When:
+    """The time whose columns were all named, from the year down or as a date and a time of day."""
+    for when in (*_from_parts(given), around(given[0], given)):
+        if len(when.columns) == len(given):
+            return when
+    if given[0].is_within(*_RANGES["year"]):
+        date, clock = given[:3], given[3:6]
+        pieces = [_piece("{}-{}-{}" if len(date) == 3 else "{}-{:0>2}", *date)]
+    else:
+        pieces, clock = [_piece("{}", given[0])], given[1:]
+    if clock and all(column.is_within(0, 60) for column in clock):
+        return When((*pieces, _piece(":".join(["{:0>2}"] * len(clock) + ["00"] * (len(clock) == 1)), *clock)))
+    return When((*pieces, *(_piece("{}", column) for column in clock)))
+
+
+def _best_named(columns: list[Column]) -> list[Column]:
+    return next((found for name in TIMES if (found := [c for c in columns if c.joined == name])), [])
+
+
+def _likeliest(columns: list[Column]) -> list[Column]:
+    columns = [column for column in columns if not column.has(ASIDES)] or columns
+    return [column for column in columns if column.has(BEGINNINGS)] or columns
+
+
+def find_when(columns: list[Column], options: LogOptions) -> list[When]:
+    """The likeliest times: one, or several that nothing decides between, or none."""
+    pattern = options.time_format if "%" in (options.time_format or "") else None
+    counted = options.origin is not None or (
+        options.time_format and not pattern and "-" not in options.time_format
+    )
+
+    def is_moment(column: Column) -> bool:
+        if pattern:
+            return column.is_dated or column.mostly(lambda text: by_pattern(text, pattern))
+        return bool(column.numbers) if counted else column.is_dated or column.is_epoch
+
+    def each(found: list[Column]) -> list[When]:
+        return [around(column, columns) for column in found]
+
+    named = [column for column in columns if column.joined in TIMES]
+    completed = [c for c in named if c.is_clock and len(around(c, columns).columns) > 1]
+    if found := _best_named([column for column in named if column in completed or is_moment(column)]):
+        return each(found)
+
+    parts, dated = _from_parts(columns), _likeliest([column for column in columns if column.is_dated])
+    steps = _best_named([c for c in named if c.numbers and not any(c.at in when.columns for when in parts)])
+    if len(parts) == 1 and len(parts[0].columns) > 1:
+        # A column that repeats them says the same or more. Any other is some other date.
+        years = next(column for column in columns if column.at == parts[0].columns[0]).rows
+        same = [c for c in dated if 10 * sum(map(str.__contains__, c.rows, years)) > 9 * len(years)]
+        return each(same) if len(same) == 1 and not same[0].has(ASIDES) else parts
+    if dated and steps:
+        # A number under a name such as `time` may be a duration, a weekday, or the log's own clock.
+        texts = dated[0].values
+        if steps[0].is_rising and texts != sorted(texts) and not dated[0].has(BEGINNINGS):
+            return each(steps)
+        return each(dated if not dated[0].has(ASIDES) else steps + dated)
+    if dated and not (parts and dated[0].has(ASIDES)):
+        return each(dated)
+    worded = [column for column in columns if column.has(TIME_WORDS)]
+    if found := _likeliest([c for c in columns if (c in worded or c.has(BEGINNINGS)) and c.is_epoch]):
+        return each(found)
+    if steps and (steps[0].is_rising or not parts):
+        return each(steps)
+    return parts or each(
+        _likeliest([c for c in columns if (c.is_epoch and c not in worded) or (pattern and is_moment(c))])
+        or _best_named(named)
+        or _likeliest(worded)
+    )

@@ -1,0 +1,162 @@
+"""The one pass over a table of events: each row is checked and turned into numbers."""
+
+import re
+from collections.abc import Iterator, Sequence
+from heapq import merge
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netshift.arrays import Floats, Ints
+from netshift.config.profile import FamilyName
+from netshift.errors import quoted
+from netshift.files.columns.roles import Roles
+from netshift.files.eventlog.faults import Fault, Faults
+from netshift.files.findings import Findings
+from netshift.files.tables.cells import trimmed
+from netshift.files.tables.dialect import BLANK
+from netshift.files.tables.table import LIST_MARK, Batch, Broken
+from netshift.files.values.date_shapes import count_dates
+from netshift.files.values.node_ids import DASH, NO_VALUE, TOO_LONG, NodeIds, Numbers, id_problem, tidy
+from netshift.files.values.numbers import NumberColumn
+from netshift.files.values.times import EPOCH_TIME, TimeColumn
+from netshift.messages.fields import LARGEST_NUMBER
+
+_WEIGHT_IS = {"weight": "not a number", "size": "not between -1e15 and 1e15"}
+_CELL = re.compile(r"[^\s,;|\"]+")
+
+
+class SoundRows(NamedTuple):
+    """Times and weights have a row for each reading, until the whole log has shown which one holds."""
+
+    time: Ints
+    local: NDArray[np.bool_]
+    source: Numbers
+    target: Numbers
+    weight: Floats
+    line: Ints
+
+
+class Readers(NamedTuple):
+    """What turns each column into numbers. They outlast a table, since the next file may settle a doubt."""
+
+    times: TimeColumn
+    ids: NodeIds
+    weights: NumberColumn
+
+
+def _broken(line: Broken) -> Fault:
+    cells = _CELL.findall(line.text[:1000]) or [""]
+    # Prose may name a date too, but does not start with one.
+    is_timed = any(map(EPOCH_TIME.fullmatch, cells)) or count_dates(cells[:1]) > 0
+    return Fault(line.line, line.reason, cells, is_timed, is_full=line.text.lstrip().startswith("{"))
+
+
+class RowReader:
+    def __init__(self, roles: Roles, readers: Readers, family: FamilyName | None, findings: Findings) -> None:
+        self._roles, self._readers, self._family, self._findings = roles, readers, family, findings
+        self._faults = Faults(roles.table, findings, readers.ids.is_used)
+        self._sound = 0
+        self._lacking: dict[str, tuple[int, int]] = {}
+        """For each thing that rows had no value for, how many and the first one's line."""
+
+    def rows(self) -> Iterator[SoundRows]:
+        for batch in self._roles.table.batches:
+            if len(batch.lines):
+                yield self._read(batch)
+            else:
+                for fault in map(_broken, batch.broken):
+                    self._faults.add(fault)
+        self._faults.finish(self._sound > 0)
+        for what, (count, line) in self._lacking.items():
+            self._findings.leave_out(count, f"with no {what}, first at {self._roles.table.place(line)}.")
+
+    def _targets(self, batch: Batch) -> Sequence[str]:
+        if len(self._roles.targets) == 1:
+            return batch.columns[self._roles.targets[0]]
+        cells = zip(*(map(tidy, batch.columns[at]) for at in self._roles.targets), strict=True)
+        return [LIST_MARK.join(filter(None, row)) for row in cells]
+
+    def _read(self, batch: Batch) -> SoundRows:
+        roles, (time_column, ids, weight_column), lines = self._roles, self._readers, batch.lines
+
+        def place(row: int) -> str:
+            return roles.table.place(lines[row])
+
+        texts = {
+            "time": roles.when.texts(batch.columns),
+            "source": batch.columns[roles.source],
+            "target": self._targets(batch),
+        }
+        times = time_column.read(texts["time"], place)
+        source, target = ids.number(texts["source"]), ids.number(texts["target"])
+        line = np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines)
+        # In the order in which they decide a row's fate.
+        faults = {"time": ~times.valid, "source": source < 0, "target": target < 0}
+        weight: Floats = np.broadcast_to(1.0, (1, len(lines)))
+        if roles.weight is not None:
+            texts["weight"] = trimmed(batch.columns[roles.weight])
+            weight = weight_column.read(texts["weight"], place)
+            faults |= {"weight": np.isnan(weight[0]), "size": np.abs(weight).min(0) > LARGEST_NUMBER}
+            if self._family not in (None, "gaussian"):
+                faults["sign"] = weight[0] < 0
+        rows = SoundRows(times.seconds, times.local, source, target, weight, line)
+
+        bad = np.logical_or.reduce(list(faults.values()))
+        sound = SoundRows(*(column[..., ~bad] for column in rows)) if bad.any() else rows  # type: ignore[arg-type]
+        ids.use(sound.source, sound.target)
+        self._sound += len(sound.line)
+        found = self._judge(batch, rows, faults, texts) if bad.any() else ()
+        for fault in merge(found, map(_broken, batch.broken)):
+            self._faults.add(fault)
+        if len(sound.line):
+            self._faults.sound_row(int(sound.line[-1]))
+        return sound
+
+    def _judge(
+        self,
+        batch: Batch,
+        rows: SoundRows,
+        faults: dict[str, NDArray[np.bool_]],
+        texts: dict[str, Sequence[str]],
+    ) -> Iterator[Fault]:
+        """The rows to refuse. Those that only lack a value are counted."""
+        first = np.array(list(faults.values())).argmax(0)
+        bad = np.logical_or.reduce(list(faults.values()))
+        for at, what in enumerate(faults):
+            some = np.flatnonzero(bad & (first == at))
+            if what in ("source", "target"):
+                some = some[getattr(rows, what)[some] == NO_VALUE]
+            else:
+                some = (
+                    some[[texts["weight"][row] == DASH for row in some.tolist()]]
+                    if what == "weight"
+                    else some[:0]
+                )
+            if len(some):
+                count, line = self._lacking.get(what, (0, int(rows.line[some[0]])))
+                self._lacking[what], bad[some] = (count + len(some), line), False
+
+        # Only the rows at a batch's end can be a footer, which may stand in any column.
+        columns = list(batch.columns) if bad[-1] else []
+        for row in np.flatnonzero(bad).tolist():
+            what = list(faults)[first[row]]
+            cells = {role: column[row].strip(BLANK) for role, column in texts.items()}
+            whole = [column[row].strip(BLANK) for column in columns if len(column)] or list(cells.values())
+            if what == "time":
+                reason = self._readers.times.problem(cells["time"])
+            elif what in cells and what != "weight":
+                assert getattr(rows, what)[row] == TOO_LONG
+                reason = f"the {what} {id_problem(tidy(cells[what]))}"
+            elif cells["weight"]:
+                fault = _WEIGHT_IS.get(what, f"negative, which the {self._family} family forbids")
+                reason = f"the weight {quoted(cells['weight'])} is {fault}"
+            else:
+                reason = "the weight is missing"
+            is_bare = not (cells["time"] or cells["source"] or cells["target"])
+            has_ends = any(self._readers.ids.is_used(cells[end]) for end in ("source", "target"))
+            is_full = has_ends or all(whole)
+            yield Fault(
+                int(rows.line[row]), reason, list(filter(None, whole)), what != "time", is_full, is_bare
+            )
