@@ -3,27 +3,30 @@
 `python -m tests.kafka.broker` runs one on 127.0.0.1:9092 until Ctrl-C.
 """
 
-import fcntl
 import hashlib
 import os
 import re
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 
 POM = Path(__file__).with_name("pom.xml")
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "netshift"
 CLUSTER_ID = "bmV0c2hpZnQtdGVzdGluZw"
 START_SECONDS = 180
+FETCH_SECONDS = 1800
 
 # One cheap compiler and one collector thread: a test broker lives for minutes and shares few cores.
 JVM = ("-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
 
+PROTOCOLS = "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL"
 SINGLE_NODE = {
     "offsets.topic.replication.factor": 1,
     "offsets.topic.num.partitions": 1,
@@ -68,16 +71,17 @@ def kafka_jars():
     _require_java()
     jars = CACHE / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
     CACHE.mkdir(parents=True, exist_ok=True)
-    with (CACHE / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    # SQLite's lock works on every system, and ends with the process that holds it.
+    with closing(sqlite3.connect(CACHE / "lock.sqlite", timeout=FETCH_SECONDS)) as lock:
+        lock.execute("BEGIN EXCLUSIVE")
         if jars.is_dir():
             return jars
-        if not shutil.which("mvn"):
+        if not (maven := shutil.which("mvn")):
             raise KafkaUnavailable("Maven (mvn), which fetches Kafka's jars, is not installed")
         partial = jars.with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
         goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
-        fetch = subprocess.run(["mvn", "-B", "-q", "-f", POM, *goal], capture_output=True, text=True)
+        fetch = subprocess.run([maven, "-B", "-q", "-f", POM, *goal], capture_output=True, text=True)
         if fetch.returncode:
             raise KafkaUnavailable(f"Maven could not fetch Kafka's jars: {fetch.stdout[-1000:]}")
         return partial.rename(jars)
@@ -87,14 +91,22 @@ class LocalKafka:
     """A broker that keeps its port and its data from one start to the next.
 
     `properties` add to, or replace, the server's. `listeners` adds client listeners, as {protocol: port}.
+    `classes` is a folder of plug-ins.
     """
 
-    def __init__(self, directory, properties=None, *, port=None, listeners=None, controller_port=None):
+    def __init__(
+        self, directory, properties=None, *, port=None, listeners=None, controller_port=None, classes=None
+    ):
         self.directory = Path(directory)
         self.port = port or free_port()
         self.bootstrap_servers = f"127.0.0.1:{self.port}"
         self.log = self.directory / "kafka.log"
-        self._java = ["java", *JVM, "-cp", f"{kafka_jars()}/*"]
+        self._java = [
+            "java",
+            *JVM,
+            "-cp",
+            os.pathsep.join(map(str, filter(None, [kafka_jars() / "*", classes]))),
+        ]
         self._settings = self.directory / "server.properties"
         self._process = None
         ports = {"PLAINTEXT": self.port, **(listeners or {}), "CONTROLLER": controller_port or free_port()}
@@ -104,10 +116,10 @@ class LocalKafka:
             "process.roles": "broker,controller",
             "listeners": addresses,
             "advertised.listeners": addresses,
-            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
+            "listener.security.protocol.map": PROTOCOLS,
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.voters": f"1@127.0.0.1:{ports['CONTROLLER']}",
-            "log.dirs": self.directory / "data",
+            "log.dirs": (self.directory / "data").as_posix(),  # a backslash would be an escape
             **SINGLE_NODE,
             **(properties or {}),
         }
@@ -167,7 +179,8 @@ def main():
         with tempfile.TemporaryDirectory() as directory, LocalKafka(directory, port=9092) as kafka:
             print(f"Kafka is ready on {kafka.bootstrap_servers}. Ctrl-C stops it and deletes its data.")
             print(f"Its log is {kafka.log}", flush=True)
-            signal.pause()
+            while True:
+                time.sleep(3600)
     except KafkaUnavailable as error:
         sys.exit(str(error))
     except KeyboardInterrupt:

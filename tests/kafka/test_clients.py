@@ -1,5 +1,9 @@
 import logging
 import socket
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
@@ -7,7 +11,9 @@ from pydantic import ValidationError
 from netshift.config.kafka import TOPIC_KINDS, KafkaConfig
 from netshift.config.root import Config
 from netshift.errors import ConfigError
-from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.clients import BrokerError, Clients
+from netshift.kafka.client.cluster import Cluster
+from netshift.kafka.client.embedded import embedded_broker
 
 SECRET = "hunter2-Zq"
 
@@ -56,6 +62,8 @@ def test_a_secret_is_in_no_repr():
         ({"security.protocol": SECRET, "sasl.password": SECRET}, r"\[secret\].*security.protocol"),
         ({"security.protocol": "SSL", "ssl.ca.location": "/no/such.pem"}, "ssl.ca.location"),
         ({"security.protocol": "SASL_SSL", "sasl.mechanism": "PLAIN"}, "sasl.username and sasl.password"),
+        ({"security.protocol": "SASL_SSL", "sasl.mechanism": "OAUTHBEARER"}, "no source of tokens"),
+        ({"security.protocol": "SASL_SSL", "sasl.mechanism": "AWS_MSK_IAM"}, "use SCRAM"),
     ],
 )
 def test_what_librdkafka_refuses_is_a_configuration_error(client, message):
@@ -96,3 +104,40 @@ def test_a_wrong_address_gives_one_message(command, monkeypatch, arguments, list
     assert ended.err.count("cannot reach") == 1
     assert f"cannot reach Kafka at {address}" in ended.err.splitlines()[-1]
     assert "Traceback" not in ended.err
+
+
+def test_a_token_endpoint_that_is_away_is_named(clients_with, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        oidc = {
+            "method": "oidc",
+            "client.id": "netshift",
+            "client.secret": SECRET,
+            "token.endpoint.url": f"http://127.0.0.1:{closed.getsockname()[1]}/token",
+        }
+        client = {"security.protocol": "SASL_PLAINTEXT", "sasl.mechanism": "OAUTHBEARER"}
+        with pytest.raises(
+            BrokerError, match=r"cannot get a token .* sasl\.oauthbearer\.token\.endpoint\.url"
+        ):
+            clients_with(client=client | {f"sasl.oauthbearer.{name}": oidc[name] for name in oidc}).connect()
+
+
+def test_an_outage_has_one_wording_whichever_request_meets_it():
+    with embedded_broker() as config:
+        cluster = Cluster(Clients(config.model_copy(update={"timeout_seconds": 1})))
+    with closing(cluster.clients.reader()) as reader:
+        for ask in (lambda: cluster.partitions("state"), lambda: cluster.end_offsets(reader, "state", [0])):
+            with pytest.raises(BrokerError, match=f"^Kafka at {config.bootstrap_servers} does not answer"):
+                ask()
+
+
+def test_the_fixtures_load_without_what_windows_lacks():
+    script = """
+import multiprocessing, signal, sys
+sys.modules["fcntl"] = None
+del signal.SIGKILL, signal.SIGSTOP, signal.pause
+multiprocessing.get_all_start_methods = lambda: ["spawn"]
+import tests.kafka.fixtures, tests.worker.conftest
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)

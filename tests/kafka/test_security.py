@@ -10,7 +10,7 @@ from confluent_kafka.admin import AclBinding, AclBindingFilter
 from cryptography.hazmat.primitives import serialization
 
 from netshift.config.kafka import KafkaConfig
-from netshift.kafka.client.clients import Clients
+from netshift.kafka.client.clients import BrokerError, Clients
 from netshift.kafka.client.routing import home_partition, librdkafka_partition
 from netshift.kafka.client.topics import ensure_topics
 from tests.kafka.broker import free_port
@@ -23,7 +23,7 @@ PASSWORDS = {"worker": "w0rker-Pa55 {x", "producer": "0071e3", "watcher": "watch
 def secured(local_kafka, tmp_path_factory):
     """Only the tests' own set-up uses the plaintext listener, on which anyone is a super user."""
     folder = tmp_path_factory.mktemp("secured")
-    authority, port = trustme.CA(), free_port()
+    authority, port, mutual = trustme.CA(), free_port(), free_port()
     authority.cert_pem.write_to_path(folder / "ca.pem")
     certificate = authority.issue_cert("127.0.0.1", "localhost", key_type=trustme.KeyType.RSA)
     # Java reads only PKCS #8.
@@ -40,9 +40,17 @@ def secured(local_kafka, tmp_path_factory):
         "listener.name.sasl_ssl.plain.sasl.jaas.config": login,
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "broker.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "ca.pem",
+        "listener.name.ssl.ssl.client.auth": "required",
     }
-    with local_kafka(folder, properties, listeners={"SASL_SSL": port}) as kafka:
-        yield SimpleNamespace(open=kafka.bootstrap_servers, address=f"127.0.0.1:{port}", ca=folder / "ca.pem")
+    with local_kafka(folder, properties, listeners={"SASL_SSL": port, "SSL": mutual}) as kafka:
+        addresses = {
+            "open": kafka.bootstrap_servers,
+            "address": f"127.0.0.1:{port}",
+            "mutual": f"127.0.0.1:{mutual}",
+        }
+        yield SimpleNamespace(**addresses, ca=folder / "ca.pem", authority=authority)
 
 
 @pytest.fixture
@@ -242,3 +250,21 @@ def test_plaintext_on_a_tls_port_points_to_the_protocol(command, secured, monkey
     monkeypatch.setenv("NETSHIFT_KAFKA__TIMEOUT_SECONDS", "1")
     (message,) = command("tail", "alarms", "--bootstrap-servers", secured.address).err.splitlines()
     assert "security.protocol" in message
+
+
+def test_a_missing_or_foreign_client_certificate_is_named(secured, tmp_path):
+    def connect(authority=None):
+        client = {"security.protocol": "SSL", "ssl.ca.location": str(secured.ca)}
+        if authority is not None:
+            authority.issue_cert("worker").private_key_and_cert_chain_pem.write_to_path(tmp_path / "me.pem")
+            client |= dict.fromkeys(
+                ["ssl.certificate.location", "ssl.key.location"], str(tmp_path / "me.pem")
+            )
+        return Clients(
+            KafkaConfig(bootstrap_servers=secured.mutual, client=client, timeout_seconds=20)
+        ).connect()
+
+    for authority in (None, trustme.CA()):
+        with pytest.raises(BrokerError, match=r"wants a client certificate .* ssl\.certificate\.location"):
+            connect(authority)
+    assert connect(secured.authority).list_topics(timeout=60).brokers

@@ -7,12 +7,14 @@ from netshift.errors import ConfigError
 from netshift.kafka.client.clients import BrokerError, Clients
 from netshift.kafka.client.embedded import embedded_broker
 from netshift.kafka.client.topics import ensure_topics, partition_count
+from tests.kafka.commands import wait_for
 
 
 def create(clients, kind, partitions, settings):
     admin = clients.connect()
     name = clients.config.topic(kind)
     admin.create_topics([NewTopic(name, partitions, 1, config=settings)])[name].result()
+    wait_for(lambda: name in admin.list_topics(timeout=60).topics, "the topic")
 
 
 def settings_of(clients, kind):
@@ -49,7 +51,22 @@ def test_state_follows_an_existing_input_whose_short_retention_is_reported(clien
 
 
 @pytest.mark.parametrize(
-    ("kind", "policy"), [("state", "delete"), ("state", "compact,delete"), ("snapshots", "compact")]
+    ("setting", "value"), [("retention.bytes", "1000000"), ("unclean.leader.election.enable", "true")]
+)
+def test_a_setting_that_can_lose_records_is_reported(clients, setting, value):
+    create(clients, "snapshots", 1, {"retention.ms": "-1", setting: value})
+    assert [setting in warning for warning in ensure_topics(clients, ["snapshots"]).warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("kind", "policy"),
+    [
+        ("state", "delete"),
+        ("state", "compact,delete"),
+        ("snapshots", "compact"),
+        ("dead-letters", "compact"),
+        ("dead-letters", "compact,delete"),
+    ],
 )
 def test_a_cleanup_policy_that_loses_records_is_refused(clients, kind, policy):
     create(clients, kind, 1, {"cleanup.policy": policy})

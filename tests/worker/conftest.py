@@ -3,7 +3,14 @@ from contextlib import closing
 import pytest
 
 from tests.worker.faults import HASTY
+from tests.worker.processes import CAN_FORK
 from tests.worker.rig import Rig
+
+
+@pytest.fixture(autouse=True)
+def needs_signals(request):
+    if not CAN_FORK and request.node.get_closest_marker("kafka"):
+        pytest.skip("these tests stop and kill workers with POSIX signals")
 
 
 @pytest.fixture

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import sys
 import time
 from itertools import count
 from pathlib import Path
 
-from confluent_kafka import OFFSET_INVALID, TopicPartition
+from confluent_kafka import OFFSET_INVALID, TopicPartition, Uuid
+from confluent_kafka.admin import AdminClient
 
 from netshift.kafka import service
 from netshift.kafka.client.clients import Clients
@@ -157,3 +159,39 @@ def with_bugs():
         return 1 / 0 if stream.state.stream == "bug-in-store" else store_stream(stream, since)
 
     processor.receive, processor.store_stream = failing_receive, failing_dump
+
+
+def deaf_while(gate):
+    """The consumer stays in its group and hands over nothing, for as long as the file `gate` exists."""
+
+    class Deaf(_Wrapper):
+        def poll(self, seconds):
+            message = self.inner.poll(seconds)
+            if message is not None:
+                unheard.append(message)
+            return unheard.pop(0) if unheard and not Path(gate).exists() else None
+
+    unheard = []
+    _wrap("group_consumer", Deaf)
+
+
+def no_topic_ids_while(gate):
+    """Topics have the zero id, as before Kafka 2.8. `gate`.seen appears once a real one was given."""
+    describe = AdminClient.describe_topics
+
+    def describe_topics(admin, *arguments, **named):
+        answers = describe(admin, *arguments, **named)
+        if Path(gate).exists():
+            for answer in answers.values():
+                answer.result().topic_id = Uuid(0, 0)
+        else:
+            Path(f"{gate}.seen").touch()
+        return answers
+
+    AdminClient.describe_topics = describe_topics
+
+
+def run_from(folder):
+    """Become the netshift whose package lies in `folder`."""
+    command = [sys.executable, "-m", "netshift", *sys.argv[1:]]
+    os.execve(sys.executable, command, os.environ | {"PYTHONPATH": str(folder)})

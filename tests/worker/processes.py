@@ -14,7 +14,8 @@ from urllib.request import ProxyHandler, build_opener
 from prometheus_client.parser import text_string_to_metric_families
 
 PATIENCE_SECONDS = 90
-_FORKS = multiprocessing.get_context("forkserver")
+CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+_FORKS = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
 _FORKS.set_forkserver_preload(["pytest", "netshift.cli.serve", "netshift.cli.streams", "netshift.cli.replay"])
 _DIRECT = build_opener(ProxyHandler({}))
 
@@ -33,9 +34,9 @@ def _run(arguments, stem, patches):
 
     for number, suffix in ((1, ".out"), (2, ".err")):
         os.dup2(os.open(stem + suffix, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), number)
+    sys.argv = ["netshift", *arguments]
     for patch in patches:
         patch()
-    sys.argv = ["netshift", *arguments]
     main()
 
 

@@ -169,3 +169,21 @@ def test_a_snapshot_that_never_completes_is_reported_and_leaves_nothing_behind(r
     wait_until(lambda: worker.metric("streams") == 0, "the stream to be let go")
     rig.send(days(["mail"], 0, 2))
     rig.assert_equal_to_replay()
+
+
+def test_waiting_parts_have_one_cap_for_all_streams_and_the_longest_silent_go_first(rig):
+    names = [f"stream-{number}" for number in range(6)]
+    halves = {name: in_parts(snapshot(name, 0), 2) for name in names}
+    room = sum(len(encoded(halves[name][0])) for name in names[-2:])
+    rig.configure(f"[limits]\nmax_waiting_bytes = {room}")
+    rig.start().wait_ready()
+    for name in names:
+        rig.send(halves[name][:1], good=False)
+        rig.drain()
+    letters = rig.dead_letters(4)
+    assert sorted(letter.value for letter in letters) == [encoded(halves[name][0]) for name in names[:4]]
+    assert all("limits.max_waiting_bytes" in letter.reason for letter in letters)
+    assert len([key for _, key in rig.state() if b"part/" in key]) == 2
+    rig.send([halves[name][1] for name in names[-2:]])
+    rig.drain()
+    rig.assert_outputs(*rig.replay(days(names[-2:], 0, 1)))

@@ -11,7 +11,7 @@ from netshift.config.worker import WorkerConfig
 from netshift.kafka.store.state_format import Progress
 from netshift.kafka.worker.lanes import Lanes
 from netshift.kafka.worker.ledger import Ledger, find_start
-from netshift.kafka.worker.pace import Brake
+from netshift.kafka.worker.pace import BatchSize, Brake
 from tests.worker.processes import wait_until
 
 
@@ -83,6 +83,38 @@ def test_lanes_keep_their_order_and_slow_ones_take_only_the_side_threads():
     assert done[:3] == [("quick", item) for item in range(3)]
     assert [item for name, item in done if name == "slow-2"] == [0, 1, 2]
     assert "dropped" not in started
+
+
+def test_costly_lanes_queue_apart_and_hold_up_no_ordinary_one():
+    gate, done = threading.Event(), []
+
+    def turn(name, queue):
+        assert name == "quick" or gate.wait(90)
+        return name, queue.popleft()
+
+    with closing(Lanes(turn, side_threads=0, is_costly=lambda name: name != "quick")) as lanes:
+        lanes.submit({**{learner: [0] for learner in range(100)}, "quick": [0, 1]})
+        wait_until(lambda: done.extend(lanes.collect(0.05)) or len(done) == 2, "the quick lane")
+        assert (done, lanes.backlog()) == ([("quick", 0), ("quick", 1)], 0)
+        gate.set()
+        wait_until(lambda: done.extend(lanes.collect(0.05)) or len(done) == 102, "the costly lanes")
+    assert done[2:] == [(learner, 0) for learner in range(100)]
+
+
+def test_a_batch_shrinks_to_what_goes_through_in_time_and_grows_back():
+    size, rate = BatchSize(timeout_seconds=10), 200_000
+    size.observe(size.bytes, 10, committed=False)
+    for _ in range(20):
+        assert size.bytes / rate <= 2
+        size.observe(size.bytes, size.bytes / rate, committed=True)
+    for _ in range(20):
+        size.observe(size.bytes, 0.01, committed=True)
+    assert size.bytes == BatchSize.MOST
+
+
+def test_progress_stored_with_the_zero_topic_id_still_holds():
+    start = find_start(Progress(10, [], 1, "AAAAAAAAAAAAAAAAAAAAAA"), 10, 0, 20, "id")
+    assert (start.ledger.fetch_from, start.remarks) == (10, [])
 
 
 def test_a_failure_in_a_lane_is_not_swallowed():

@@ -112,6 +112,8 @@ def test_sigterm_stops_cleanly_and_the_next_worker_shows_the_streams_at_once(rig
     assert set(gauges) <= set(second.get("/metrics")[1].splitlines())
     assert second.metric("stream_last_snapshot_timestamp_seconds", stream="a") > 1e9
     assert second.metric("stream_episode_open") > 0
+    assert second.metric("stream_last_alarm_timestamp_seconds", stream="a") > 1e9
+    assert second.metric("stream_delivery_gap_seconds", stream="a") == 7 * 86_400
     rig.send(days(["a", "b", "c"], 7, 14))
     rig.assert_equal_to_replay()
 
@@ -170,3 +172,15 @@ def test_awkward_ids_and_values_stay_plain_text_in_metrics_and_logs(rig):
     for text in (worker.get("/metrics")[1], worker.err.read_text()):
         assert "\x1b" not in text
         assert not any(line.startswith("forged") for line in text.splitlines())
+
+
+def test_a_forwarded_record_keeps_its_headers_and_its_timestamp(rig):
+    names = (f"stray-{number}".encode() for number in range(99))
+    key = next(name for name in names if home_partition(name, 3) != librdkafka_partition(name, 3))
+    headers, sent_at = [("trace", b"\x00\xff"), ("empty", None), ("trace", b"again")], 1_700_000_000_123
+    rig.create_topics().start()
+    payload, stray = json.dumps(snapshot(key.decode(), 0)), librdkafka_partition(key, 3)
+    rig.producer.produce(rig.topic("snapshots"), payload, key, stray, timestamp=sent_at, headers=headers)
+    rig.wait_for("results", 1)
+    found = {each.partition(): (each.headers(), each.timestamp()[1]) for each in rig.all_records("snapshots")}
+    assert found == dict.fromkeys((stray, home_partition(key, 3)), (headers, sent_at))

@@ -135,6 +135,23 @@ def test_unusable_state_is_left_as_it_is_and_stops_only_its_stream(rig, worker, 
     worker.wait_for_metric("streams_blocked", 0)
 
 
+def test_a_reset_resolves_a_firing_alarm_once_and_an_import_that_carries_it_on_does_not(
+    rig, worker, tmp_path
+):
+    firing = by_stream(rig.wait_for("alarms", 3))
+    assert rig.run("streams", "export", "b", "--output", tmp_path / "b.jsonl").status == 0
+    assert rig.run("streams", "import", tmp_path / "b.jsonl", "--replace").status == 0
+    assert rig.run("streams", "reset", "a").status == 0
+    worker.wait_for_metric("alarms_total", 1, status="resolved")
+    worker.stop()
+    rig.start().wait_ready()
+    rig.all_records("alarms")
+    alarms = by_stream(rig.wait_for("alarms", 4))
+    closing = alarms["a"].pop()
+    assert alarms == firing
+    assert (closing["id"], closing["status"]) == (firing["a"][-1]["id"], "resolved")
+
+
 def test_a_large_roster_is_stored_once_in_chunks_and_its_stale_chunks_go(rig):
     rig.create_topics(state={"max.message.bytes": "20000"})
     worker = rig.start()

@@ -14,6 +14,7 @@ from confluent_kafka.admin import AdminClient
 
 from netshift.config.kafka import KafkaConfig
 from netshift.errors import ConfigError, NetshiftError
+from netshift.kafka.client.unreachable import check_sign_in, explain, is_lasting
 
 Client = TypeVar("Client")
 Answer = TypeVar("Answer")
@@ -24,7 +25,6 @@ TRANSACTION_SECONDS = 10
 
 _NONE: Settings = {}
 _SECRET_NAME = re.compile(r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config")
-_SIGN_IN_ERRORS = (KafkaError._AUTHENTICATION, KafkaError.SASL_AUTHENTICATION_FAILED)
 _OUTAGE_ERRORS = (
     KafkaError._TRANSPORT,
     KafkaError._ALL_BROKERS_DOWN,
@@ -60,6 +60,7 @@ class Clients:
 
     def connect(self) -> AdminClient:
         """An admin client to which the broker has answered, else one error that says what to check."""
+        check_sign_in(self._given)
         errors: deque[KafkaError] = deque(maxlen=20)
         admin = self._make(AdminClient, {"error_cb": errors.append, "reconnect.backoff.max.ms": 500})
         deadline = time.monotonic() + self.config.timeout_seconds
@@ -70,8 +71,8 @@ class Clients:
                 return admin
             except KafkaException:
                 admin.poll(0)
-            if time.monotonic() >= deadline or any(map(_is_lasting, errors)):
-                raise self._unreachable(list(errors))
+            if time.monotonic() >= deadline or any(map(is_lasting, errors)):
+                raise BrokerError(self.redact(explain(self.config, errors)))
             patience *= 1.5
 
     def producer(self, transactional_id: str | None = None, extra: Settings = _NONE) -> Producer:
@@ -96,7 +97,7 @@ class Clients:
             "heartbeat.interval.ms": 1_000,
             **extra,
         }
-        if self._given.get("group.protocol") == "consumer":  # the broker decides these
+        if self.uses_consumer_protocol:  # the broker decides these
             for name in ("partition.assignment.strategy", "session.timeout.ms", "heartbeat.interval.ms"):
                 del settings[name]
         return self.reader(extra=settings)
@@ -118,6 +119,10 @@ class Clients:
     def max_record_bytes(self) -> int:
         """The largest record that a producer made here takes."""
         return int(self._given.get("message.max.bytes", 1_000_000))
+
+    @property
+    def uses_consumer_protocol(self) -> bool:
+        return self._given.get("group.protocol", "").lower() == "consumer"
 
     @property
     def transaction_seconds(self) -> float:
@@ -168,20 +173,6 @@ class Clients:
         except (TypeError, ValueError) as error:
             raise ConfigError(f"kafka.client: {self.redact(str(error))}") from None
 
-    def _unreachable(self, errors: list[KafkaError]) -> BrokerError:
-        where = f"Kafka at {self.config.bootstrap_servers}"
-        telling = [error for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
-        cause = max(reversed(telling), key=_is_lasting, default=None)
-        detail = "no answer" if cause is None else re.sub(r" \(after \d+ms in state.*", "", cause.str())
-        if cause is not None and cause.code() in _SIGN_IN_ERRORS:
-            what, check = f"{where} refused the sign-in", "sasl.username, sasl.password and sasl.mechanism"
-        elif cause is not None and cause.code() == KafkaError._SSL:
-            what, check = f"TLS with {where} failed", "security.protocol, ssl.ca.location and the host's name"
-        else:
-            what = f"cannot reach {where} within {self.config.timeout_seconds:g} s"
-            check = "that the broker runs, --bootstrap-servers, and security.protocol in [kafka.client]"
-        return BrokerError(f"{what}: check {check} ({self.redact(detail)})")
-
 
 class _RedactedLog:
     """The one method of a logger that confluent-kafka calls."""
@@ -208,11 +199,6 @@ def serve_callbacks(call: Callable[[float], Answer], seconds: float) -> Answer:
         while isinstance(cause, SystemError):
             cause = cause.__cause__
         raise (cause or error) from None
-
-
-def _is_lasting(error: KafkaError) -> bool:
-    """Whether trying again is pointless."""
-    return error.code() in _SIGN_IN_ERRORS or "certificate verify failed" in error.str()
 
 
 def _as_text(value: str | float | bool) -> str:

@@ -37,7 +37,7 @@ class Cluster:
         self.config = clients.config
         self.admin = clients.connect()
         with clients.explaining("describe the cluster"):
-            self._embedded = is_embedded(self.admin.list_topics(timeout=self.config.timeout_seconds))
+            self.embedded = is_embedded(self.admin.list_topics(timeout=self.config.timeout_seconds))
 
     def partitions(self, kind: TopicKind) -> int:
         return self.partitions_of(self.config.topic(kind))
@@ -49,7 +49,7 @@ class Cluster:
 
     def topic_id(self, name: str) -> str | None:
         """Tells a re-created topic, whose offsets start again, from its namesake. None if it has no id."""
-        if self._embedded:
+        if self.embedded:
             return None
         with self.clients.explaining(f"describe the topic {name}"):
             asked = self.admin.describe_topics(
@@ -61,7 +61,7 @@ class Cluster:
     def record_limits(self, kinds: Iterable[TopicKind] = TOPIC_KINDS) -> dict[TopicKind, int]:
         """The largest record that each topic takes; the producer's own limit where that cannot be asked."""
         limits = dict.fromkeys(kinds, self.clients.max_record_bytes)
-        if self._embedded:
+        if self.embedded:
             return limits
         resources = {kind: ConfigResource(ResourceType.TOPIC, self.config.topic(kind)) for kind in limits}
         answers = self.admin.describe_configs(

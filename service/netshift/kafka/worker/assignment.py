@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from netshift.kafka.client.records import Incoming
 from netshift.kafka.client.transaction import Rejoin
 from netshift.kafka.store.state_format import RELOAD_KEY
-from netshift.kafka.worker.consumer import group_consumer, headers_of, judge_error, leave
+from netshift.kafka.worker.consumer import Listing, group_consumer, headers_of, judge_error, leave
 from netshift.kafka.worker.context import Context
 from netshift.kafka.worker.partition import Layout, Partition, Work
 from netshift.kafka.worker.probe import grown
@@ -40,14 +40,15 @@ class Assignment:
         self.running: dict[int, Partition] = {}
         self.tasks: dict[Partition, Task] = {}
         self.restoring: dict[int, Restore] = {}
-        self._assigned = self._closing = False
+        self._joined = self._closing = False
         self._consumer = group_consumer(self._clients, stage.source)
+        self._listing = Listing(context.cluster, stage.source, self._consumer)
         self._consumer.subscribe([self._topic], self._on_assign, self._on_revoke, self._on_lost)
 
     @property
     def joined(self) -> bool:
-        """Under the consumer protocol a member that is given nothing hears of no assignment."""
-        return self._assigned
+        self._joined = self._joined or self._listing.lists_member()
+        return self._joined
 
     def membership(self) -> Any:
         return self._consumer.consumer_group_metadata()
@@ -186,7 +187,7 @@ class Assignment:
             return
         if any(number >= self._layout.partitions for number in numbers):
             raise grown(self._layout, f"has grown past {self._layout.partitions} partitions")
-        self._assigned = True
+        self._joined = True
         if numbers:
             self._reporter.log.info("partitions assigned", partitions=numbers)
             self._restore(numbers)
@@ -195,5 +196,5 @@ class Assignment:
         self._release([place.partition for place in places], "revoked")
 
     def _on_lost(self, consumer: Consumer, places: list[TopicPartition]) -> None:
-        self._assigned = False
+        self._joined = False
         self._release([place.partition for place in places], "lost")

@@ -1,15 +1,21 @@
 """A stage's group consumer: its settings, its errors and its leaving."""
 
 import threading
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, Message
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message
 
 from netshift.kafka.client.clients import AccessError, BrokerError, Clients
+from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.client.records import Headers
 from netshift.kafka.client.transaction import Rejoin
 from netshift.kafka.worker.partition import Source
 
 _LEAVE_SECONDS = 5
+_ASK_EVERY_SECONDS = 1
 
 
 def group_consumer(clients: Clients, source: Source) -> Consumer:
@@ -24,6 +30,31 @@ def group_consumer(clients: Clients, source: Source) -> Consumer:
         "reconnect.backoff.max.ms": 1_000,
     }
     return clients.group_consumer(settings)
+
+
+class Listing:
+    """Asks the broker whether a consumer is in its group, without waiting for the answer.
+
+    Under `group.protocol=consumer` nothing else tells a member that is given no partition that it has joined.
+    """
+
+    def __init__(self, cluster: Cluster, source: Source, consumer: Consumer) -> None:
+        self._cluster, self._group, self._consumer = cluster, source.group(cluster.config), consumer
+        self._answer: Future[Any] | None = None
+        self._asked_at = time.monotonic()
+
+    def lists_member(self) -> bool:
+        if self._answer is not None and self._answer.done():
+            answer, self._answer = self._answer, None
+            members = [] if answer.exception() else answer.result().members
+            return any(member.member_id == self._consumer.memberid() for member in members)
+        is_due = self._answer is None and time.monotonic() - self._asked_at > _ASK_EVERY_SECONDS
+        if is_due and self._cluster.clients.uses_consumer_protocol and not self._cluster.embedded:
+            timeout, self._asked_at = self._cluster.config.timeout_seconds, time.monotonic()
+            (self._answer,) = self._cluster.admin.describe_consumer_groups(
+                [self._group], request_timeout=timeout
+            ).values()
+        return False
 
 
 def judge_error(clients: Clients, topic: str, error: KafkaError) -> str:
@@ -46,6 +77,11 @@ def headers_of(message: Message) -> Headers:
 
 def leave(consumer: Consumer) -> None:
     """Leaving waits for the broker, which may be the very thing that is gone."""
-    leaving = threading.Thread(target=consumer.close, name="leave", daemon=True)
+
+    def close() -> None:
+        with suppress(KafkaException):  # the fatal error that it may have had
+            consumer.close()
+
+    leaving = threading.Thread(target=close, name="leave", daemon=True)
     leaving.start()
     leaving.join(_LEAVE_SECONDS)

@@ -3,6 +3,8 @@
 import uuid
 from functools import partial
 
+from confluent_kafka import KafkaException
+
 from netshift.kafka.client.clients import AccessError, BrokerError
 from netshift.kafka.client.transaction import Rejoin
 from netshift.kafka.store.state_log import Store
@@ -38,7 +40,9 @@ def _run(context: Context, stage: Stage, layout: Layout, reporter: Reporter) -> 
                 Worker(context, stage, layout, reporter, transactional_id, batch_size).run()
             except Rejoin as reason:
                 reporter.left_the_group(str(reason))
-                context.stop.wait(1)
+            except KafkaException as exception:  # every call fails between a fatal error and its report
+                reporter.left_the_group(str(context.cluster.clients.failure("go on", exception.args[0])))
+            context.stop.wait(1)
 
 
 def _look_at_input(context: Context, layout: Layout) -> None:
