@@ -1,16 +1,26 @@
 """A private Apache Kafka, and paper-sized snapshots to send through it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
+from netshift import Config, Profile
+from netshift.kafka.client.routing import home_partition
+from netshift.kafka.store.state_format import Head, write_entry
+from netshift.messages.decode import decode_snapshot
+from netshift.monitor.intake import Stream, receive
+from netshift.storage.streams import store_stream
+from netshift.study.paper import TERMS
 from netshift.study.snapshots import simulated_snapshots
 from tests.kafka.broker import LocalKafka
 from tests.worker.rig import Rig
 
+DEFAULTS = f'[streams."*"]\nterms = {json.dumps(TERMS)}'
 # Known dynamics under the default charts, so that every snapshot is a monitored one.
 PROFILE = """
 [streams."*"]
@@ -47,4 +57,25 @@ def records(streams: int, periods: int, first: int = 0) -> Iterator[tuple[str, b
 def send(rig: Rig, sent: Iterator[tuple[str, bytes]]) -> None:
     for key, payload in sent:
         rig.producer.produce(rig.topic("snapshots"), payload, key)
+    rig.producer.flush()
+
+
+def aged(snapshots: Iterable[dict]) -> Stream:
+    """A stream under DEFAULTS after these snapshots."""
+    config, stream = Config(streams={"*": Profile(terms=TERMS)}), Stream()
+    for payload in (json.dumps(each).encode() for each in snapshots):
+        frame = decode_snapshot(payload, config.limits)
+        stream = receive(stream, frame, payload, config, datetime.now(UTC)).stream
+    return stream
+
+
+def store_copies(rig: Rig, stream: Stream, names: Iterable[str]) -> None:
+    """Ageing thousands of streams, each on its own, would take hours."""
+    for name in names:
+        state, previous = (each._replace(stream=name) for each in (stream.state, stream.past.previous))
+        copy = Stream(state, past=replace(stream.past, previous=previous))
+        home = home_partition(name.encode(), rig.partitions)
+        for record in write_entry(("stream", name), Head(), store_stream(copy).sections, home, 10**6)[1]:
+            rig.producer.produce(rig.topic("state"), record.value, record.key, home)
+        rig.producer.poll(0)
     rig.producer.flush()

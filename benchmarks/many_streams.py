@@ -1,41 +1,14 @@
 """One worker with 10,000 paper-sized streams under the defaults, at the age when their state is largest."""
 
-import json
 import time
-from dataclasses import replace
-from datetime import UTC, datetime
 
-from benchmarks.deployment import deployment, kafka, records, send
+from benchmarks.deployment import DEFAULTS, aged, deployment, kafka, records, send, store_copies
 from benchmarks.measure import memory_mb
-from netshift import Config, Profile
-from netshift.kafka.client.routing import home_partition
-from netshift.kafka.store.state_format import Head, write_entry
-from netshift.messages.decode import decode_snapshot
-from netshift.monitor.intake import Stream, receive
-from netshift.storage.streams import store_stream
-from netshift.study.paper import TERMS
-from tests.worker.rig import Rig
+from netshift.study.snapshots import simulated_snapshots
 
 STREAMS = 10_000
 # A stream keeps up to 240 periods to learn from.
 AGE, MORE = 236, 3
-
-
-def store_copies(rig: Rig) -> None:
-    """Ageing each stream on its own would take hours."""
-    config, stream = Config(streams={"*": Profile(terms=TERMS)}), Stream()
-    for _, payload in records(1, AGE):
-        stream = receive(
-            stream, decode_snapshot(payload, config.limits), payload, config, datetime.now(UTC)
-        ).stream
-    for name in (f"s{number}" for number in range(STREAMS)):
-        state, previous = (each._replace(stream=name) for each in (stream.state, stream.past.previous))
-        copy = Stream(state, past=replace(stream.past, previous=previous))
-        home = home_partition(name.encode(), rig.partitions)
-        for record in write_entry(("stream", name), Head(), store_stream(copy).sections, home, 10**6)[1]:
-            rig.producer.produce(rig.topic("state"), record.value, record.key, home)
-        rig.producer.poll(0)
-    rig.producer.flush()
 
 
 def report(worker) -> None:
@@ -50,8 +23,8 @@ def report(worker) -> None:
 
 
 if __name__ == "__main__":
-    with kafka() as broker, deployment(broker, "many", f'[streams."*"]\nterms = {json.dumps(TERMS)}') as rig:
-        store_copies(rig)
+    with kafka() as broker, deployment(broker, "many", DEFAULTS) as rig:
+        store_copies(rig, aged(simulated_snapshots(periods=AGE)), (f"s{number}" for number in range(STREAMS)))
         worker = rig.start().wait_ready()
         send(rig, records(STREAMS, AGE + MORE, AGE))
         rig.drain(600)

@@ -98,7 +98,7 @@ def test_costly_lanes_queue_apart_and_hold_up_no_ordinary_one():
         assert (done, lanes.backlog()) == ([("quick", 0), ("quick", 1)], 0)
         gate.set()
         wait_until(lambda: done.extend(lanes.collect(0.05)) or len(done) == 102, "the costly lanes")
-    assert done[2:] == [(learner, 0) for learner in range(100)]
+    assert done[2:] == [(learner, 0) for learner in reversed(range(100))]
 
 
 def test_a_batch_shrinks_to_what_goes_through_in_time_and_grows_back():

@@ -43,9 +43,9 @@ def assert_agree(found, expected, fields):
     assert found.keys() == expected.keys()
     for stream in expected:
         for field in fields:
-            assert [each[field] for each in found[stream]] == [
-                pytest.approx(each[field], rel=1e-9) for each in expected[stream]
-            ], f"{field} of {stream}"
+            assert [each[field] for each in found[stream]] == [each[field] for each in expected[stream]], (
+                f"{field} of {stream}"
+            )
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL], ids=["stopped", "killed"])

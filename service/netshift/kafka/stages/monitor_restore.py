@@ -14,6 +14,7 @@ from netshift.kafka.store.state_log import StoredPartition, StoredStream
 from netshift.kafka.store.stream_sections import load_sections
 from netshift.kafka.worker.partition import Work
 from netshift.messages.outputs import Alarm
+from netshift.monitor.corrections import publish
 from netshift.monitor.intake import Stream
 from netshift.observe.metrics.streams import Latest
 
@@ -72,12 +73,14 @@ def _apply_edit(stored: StoredStream, edit: Head, sections: dict[str, bytes], wo
 def _closing_alarm(stored: StoredStream, successor: Stream) -> Alarm | None:
     """Resolves the episode that was open before an edit, unless the new state carries it on."""
     try:
-        former = load_sections(stored.stream, read_entry(("stream", stored.stream), stored.records)[1])[
-            0
-        ].state
+        _, sections = read_entry(("stream", stored.stream), stored.records)
+        former, _ = load_sections(stored.stream, sections)
     except StateError:  # there was none, or none that can be read
         return None
-    if former is None or (episode := former.episode) is None:
+    if former.state is None or (episode := former.state.episode) is None:
         return None
     carried = None if successor.state is None else successor.state.episode
-    return None if carried is not None and carried.id == episode.id else restarted(episode, former.time)
+    if carried is not None and carried.id == episode.id:
+        return None
+    _, (alarm,) = publish(former.published, [restarted(episode, former.state.time)])
+    return alarm

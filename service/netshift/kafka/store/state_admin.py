@@ -55,7 +55,7 @@ class Found(NamedTuple):
         except StateError as error:
             return facts | {"problem": str(error)}
         return facts | {
-            "waiting_parts": len(stream.pending),
+            "waiting_parts": sum(not part.used for part in stream.pending),
             "state": stream.state and stream.state.describe(),
             "result": result and result.model_dump(mode="json"),
         }

@@ -134,7 +134,11 @@ class Lanes(Generic[Name, Item, Done]):
                 self._start_lead(line)
 
     def _line_up(self, name: Name) -> None:
-        (self._costly if self._is_costly(name) else self._ordinary).ready.append(name)
+        if self._is_costly(name):
+            # Newest first, so that a lane whose costly turn falls due later does not wait out a whole crowd.
+            self._costly.ready.appendleft(name)
+        else:
+            self._ordinary.ready.append(name)
 
     def _start_lead(self, line: _Line[Name]) -> None:
         line.lead = threading.Thread(target=self._serve, args=(line,), name="lanes", daemon=True)
