@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import msgspec
 import numpy as np
 from pydantic_core import to_json
 
 from netshift.errors import SnapshotError, quoted
+from netshift.messages.envelope import json_in
 from netshift.messages.snapshot import Snapshot
 
 Sendable = Snapshot | Mapping[str, Any] | str | bytes
@@ -24,6 +26,12 @@ def encode_snapshot(snapshot: Sendable) -> bytes:
         return to_json(snapshot, inf_nan_mode="constants", fallback=_plain)
     except (ValueError, TypeError) as error:
         raise SnapshotError(f"the snapshot cannot be written as JSON: {error}", "malformed") from None
+
+
+def with_revision(payload: bytes, revision: int) -> bytes:
+    """A valid record with its revision set. Its lists are copied as text, so its digest stays."""
+    fields = msgspec.json.decode(json_in(payload), type=dict[str, msgspec.Raw])
+    return msgspec.json.encode({**fields, "revision": revision})
 
 
 def _plain(value: object) -> object:

@@ -69,12 +69,14 @@ class NotFinite(SnapshotError):
     """The record holds a bare NaN or Infinity, which Python writes and JSON forbids."""
 
 
+def json_in(payload: bytes) -> memoryview:
+    """The record without a Schema Registry prefix or a byte order mark."""
+    text = memoryview(payload)[_REGISTRY_PREFIX if payload.startswith(b"\0") else 0 :]
+    return text[3:] if bytes(text[:3]) == codecs.BOM_UTF8 else text
+
+
 def open_envelope(payload: bytes, limits: Limits) -> Envelope:
-    text = memoryview(payload)
-    if payload.startswith(b"\0"):
-        text = text[_REGISTRY_PREFIX:]
-    if bytes(text[:3]) == codecs.BOM_UTF8:
-        text = text[3:]
+    text = json_in(payload)
     if limits.max_nesting < _DEEPEST_VALID:
         _check_nesting(text, limits)
     try:
