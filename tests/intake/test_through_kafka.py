@@ -68,7 +68,16 @@ def people(path):
 
 
 def test_overlapping_exports_are_repeats_and_a_partial_day_is_corrected(rig, tmp_path):
-    flags = ("--stream", "s", "--nodes", people(tmp_path / "people.csv"), "--every", "1d", "--weight", "weight")
+    flags = (
+        "--stream",
+        "s",
+        "--nodes",
+        people(tmp_path / "people.csv"),
+        "--every",
+        "1d",
+        "--weight",
+        "weight",
+    )
     rig.start()
     first = rig.run("publish", export(tmp_path / "first.csv", [*days(0, 20), day(20, 0.3)]), *flags)
     assert "Published 21 snapshots" in first.err
@@ -91,7 +100,9 @@ def test_overlapping_exports_are_repeats_and_a_partial_day_is_corrected(rig, tmp
 
 
 def test_publish_warns_of_a_stream_and_a_roster_that_come_from_the_file(rig, tmp_path):
-    ended = rig.run("publish", export(tmp_path / "week-02.csv", days(0, 7)), "--every", "1d", "--weight", "weight")
+    ended = rig.run(
+        "publish", export(tmp_path / "week-02.csv", days(0, 7)), "--every", "1d", "--weight", "weight"
+    )
     assert re.search("Warning: the stream is called 'week-02'.* --stream", ended.err)
     assert re.search("Warning: .* replace the stream's roster.* --nodes", ended.err)
     assert ended.status == 0
