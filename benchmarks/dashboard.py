@@ -1,0 +1,101 @@
+"""The dashboard with 10,000 streams and a million results: `python -m benchmarks.dashboard [STREAMS]`.
+
+One more stream has all the periods that a stream may keep, as the slowest to answer.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import cycle
+
+from benchmarks.deployment import deployment, kafka
+from benchmarks.measure import cpu_seconds, memory_mb, show
+from netshift import Monitor
+from netshift.config.dashboard import DashboardConfig
+from netshift.messages.outputs import Alarm, Result
+from netshift.study.snapshots import simulated_snapshots
+from tests.worker.processes import Worker, wait_until
+from tests.worker.rig import Rig
+
+PERIODS, LONGEST, TRIES = 100, DashboardConfig().max_periods, 5
+ROUTES = {
+    "the overview": "/page/overview?limit=100",
+    "the counts by state": "/page/status",
+    "the list of alarms": "/page/episodes?limit=100",
+    f"a stream of {PERIODS} periods": "/page/stream?id=s7",
+    f"a stream of {LONGEST:,} periods": "/page/stream?id=long",
+    "/api/streams": "/api/streams",
+    "/api/results, the latest 1,000": "/api/results?stream=long",
+    "/api/alarms, the latest 1,000": "/api/alarms",
+}
+
+
+def history() -> list[tuple[Result, list[Alarm]]]:
+    """The monitor's own output, with an episode. Messages are stored one by one, so copies cost as much."""
+    monitor = Monitor({"streams": {"*": {"learn": 40}}})
+    snapshots = simulated_snapshots("NAME", periods=PERIODS, delta=8, change_at=85)
+    return [(update.result, list(update.alarms)) for update in map(monitor.update, snapshots)]
+
+
+def messages(sample: list[tuple[Result, list[Alarm]]], names: list[str], periods: int) -> Iterator[tuple]:
+    for period, (result, alarms) in zip(range(periods), cycle(sample), strict=False):
+        moved = {"time": sample[0][0].time + timedelta(hours=period)}
+        outputs = [("results", result.model_copy(update=moved))]
+        for alarm in alarms:
+            outputs.append(
+                ("alarms", alarm.model_copy(update=moved | {"id": f"{alarm.id}-{period // PERIODS}"}))
+            )
+        for kind, message in outputs:
+            wire = message.to_json()
+            yield from ((kind, name, wire.replace(b"NAME", name.encode(), 1)) for name in names)
+
+
+def send(rig: Rig, sent: Iterator[tuple]) -> None:
+    for count, (kind, key, wire) in enumerate(sent):
+        rig.producer.produce(rig.topic(kind), wire, key)
+        if count % 10_000 == 0:
+            rig.producer.flush()
+    rig.producer.flush()
+
+
+def slowest(dashboard: Worker, route: str) -> float:
+    waits = []
+    for _ in range(TRIES):
+        started = time.monotonic()
+        assert dashboard.get(route)[0] == 200
+        waits.append(time.monotonic() - started)
+    return max(waits)
+
+
+def measure(rig: Rig, streams: int) -> None:
+    sample, count = history(), streams * PERIODS + LONGEST
+    assert any(alarms for _, alarms in sample)
+    send(rig, messages(sample, [f"s{number}" for number in range(streams)], PERIODS))
+    send(rig, messages(sample, ["long"], LONGEST))
+    wires = [result.to_json() for result, _ in sample] * 100
+    parse = cpu_seconds(lambda: list(map(json.loads, wires))) / len(wires)
+
+    dashboard = Worker(["dashboard", "--config", rig.config, "--http", "127.0.0.1:0"], rig.directory / "log")
+    try:
+        wait_until(lambda: dashboard.logs("history read"), "the history", 3_600)
+        cpu = next(
+            line for line in dashboard.get("/metrics")[1].splitlines() if line.startswith("process_cpu")
+        )
+        assert len(json.loads(dashboard.get(f"/api/results?stream=long&limit={count}")[1])) == LONGEST
+        assert dashboard.metric("history_streams") == streams + 1
+        print(f"  {count:,} results, rebuilt in {dashboard.logs('history read')[0]['seconds']:.0f} s")
+        show("rebuilding, CPU for a result", float(cpu.split()[1]) / count, parse)
+        probe = slowest(dashboard, "/healthz")
+        for name, route in ROUTES.items():
+            show(f"{name}, slowest of {TRIES}", slowest(dashboard, route), probe, "/healthz")
+        store, peak = dashboard.metric("history_bytes") / 2**20, memory_mb(pid=dashboard.pid)
+        print(f"  store {store:.0f} MB on disk, peak memory {peak:.0f} MB")
+    finally:
+        dashboard.kill()
+
+
+if __name__ == "__main__":
+    with kafka() as broker, deployment(broker, "dashboard") as rig:
+        measure(rig, int(sys.argv[1]) if sys.argv[1:] else 10_000)
