@@ -1,6 +1,7 @@
 """The dashboard with 10,000 streams and a million results: `python -m benchmarks.dashboard [STREAMS]`.
 
-One more stream has all the periods that a stream may keep, as the slowest to answer.
+One more stream has all the periods that a stream may keep, as the slowest to answer. Each wait is the
+longest of five requests.
 """
 
 import json
@@ -60,6 +61,11 @@ def send(rig: Rig, sent: Iterator[tuple]) -> None:
     rig.producer.flush()
 
 
+def cpu_of(dashboard: Worker) -> float:
+    lines = dashboard.get("/metrics")[1].splitlines()
+    return next(float(line.split()[1]) for line in lines if line.startswith("process_cpu_seconds_total"))
+
+
 def slowest(dashboard: Worker, route: str) -> float:
     waits = []
     for _ in range(TRIES):
@@ -80,16 +86,16 @@ def measure(rig: Rig, streams: int) -> None:
     dashboard = Worker(["dashboard", "--config", rig.config, "--http", "127.0.0.1:0"], rig.directory / "log")
     try:
         wait_until(lambda: dashboard.logs("history read"), "the history", 3_600)
-        cpu = next(
-            line for line in dashboard.get("/metrics")[1].splitlines() if line.startswith("process_cpu")
-        )
+        cpu = cpu_of(dashboard)
         assert len(json.loads(dashboard.get(f"/api/results?stream=long&limit={count}")[1])) == LONGEST
         assert dashboard.metric("history_streams") == streams + 1
         print(f"  {count:,} results, rebuilt in {dashboard.logs('history read')[0]['seconds']:.0f} s")
-        show("rebuilding, CPU for a result", float(cpu.split()[1]) / count, parse)
+        show("rebuilding, CPU for a result", cpu / count, parse)
         probe = slowest(dashboard, "/healthz")
         for name, route in ROUTES.items():
-            show(f"{name}, slowest of {TRIES}", slowest(dashboard, route), probe, "/healthz")
+            before, wait = cpu_of(dashboard), slowest(dashboard, route)
+            cpu = (cpu_of(dashboard) - before) / TRIES
+            show(f"{name} ({cpu * 1e3:.0f} ms of CPU)", wait, probe, "/healthz")
         store, peak = dashboard.metric("history_bytes") / 2**20, memory_mb(pid=dashboard.pid)
         print(f"  store {store:.0f} MB on disk, peak memory {peak:.0f} MB")
     finally:

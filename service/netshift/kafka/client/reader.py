@@ -25,7 +25,7 @@ class TopicReader:
         self, clients: Clients, kind: TopicKind, warn: Callable[[str], None], *, only_new: bool = False
     ) -> None:
         self.topic = clients.config.topic(kind)
-        self.connected = True
+        self.connected = self.exists = True
         self._clients, self._kind, self._warn = clients, kind, warn
         self._cluster = Cluster(clients)
         self._partitions = range(self._cluster.partitions(kind))
@@ -124,17 +124,18 @@ class TopicReader:
         """All that an added partition holds is new, so it is read from its beginning."""
         try:
             # Asked through the consumer, so that it learns of their leaders too.
-            found = self._consumer.list_topics(self.topic, _LOOK_SECONDS).topics[self.topic].partitions
+            topic = self._consumer.list_topics(self.topic, _LOOK_SECONDS).topics[self.topic]
         except KafkaException:
             return  # an outage is told by `_on_error`
         finally:
             self._looked_at = time.monotonic()
         self.connected = True
-        if added := range(len(self._partitions), len(found)):
+        self.exists = topic.error is None or topic.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART
+        if added := range(len(self._partitions), len(topic.partitions)):
             self._consumer.incremental_assign(
                 [TopicPartition(self.topic, at, OFFSET_BEGINNING) for at in added]
             )
-            self._partitions = range(len(found))
+            self._partitions = range(added.stop)
 
     def _assign(self, offsets: dict[int, int]) -> None:
         self._consumer.assign([TopicPartition(self.topic, at, offset) for at, offset in offsets.items()])

@@ -61,7 +61,7 @@ class _Feed:
             readers = {kind: stack.enter_context(self._reader(kind, only_new=True)) for kind in _KINDS}
             board.clear()  # after a break, the topics may not even be the same ones
             board.rebuild.lacks()
-            while not self._stop.is_set():
+            while not self._stop.is_set() and all(reader.exists for reader in readers.values()):
                 board.rebuild.ask(wait=False)
                 for kind, reader in readers.items():
                     records = reader.poll(_POLL_SECONDS if kind == "results" else 0)

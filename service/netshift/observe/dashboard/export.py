@@ -18,8 +18,10 @@ from netshift.observe.filters import Filter
 # So many messages are fetched at a time, and writers have their turn in between.
 _PIECE = 200
 # The live page asks for a stream again after each period, so it takes only the latest so many bytes of
-# its results, and as many of its alarms. That is 10,000 periods of a model with 15 coefficients.
-PAGE_BYTES = 20_000_000
+# its results: 10,000 periods of a model with 30 coefficients.
+_PAGE_BYTES = 48_000_000
+# Results are packed for the page and alarms are not, so alarms get this part as many bytes.
+_ALARMS_PART = 0.25
 _MOST_NOTES = 200
 _FLOAT32_MAX = 3.4e38
 
@@ -32,7 +34,7 @@ def wire_messages(board: Board, store: Store, table: str, ids: list[int]) -> Ite
         yield from map(decompress, piece)
 
 
-def export_stream(board: Board, stream: str, most_bytes: float = PAGE_BYTES) -> dict[str, Any] | None:
+def export_stream(board: Board, stream: str, most_bytes: float = _PAGE_BYTES) -> dict[str, Any] | None:
     """All that the page shows of a stream, or None if the board has no result of it."""
     with board.reading() as store:
         history = store.histories.get(stream)
@@ -49,7 +51,8 @@ def export_stream(board: Board, stream: str, most_bytes: float = PAGE_BYTES) -> 
         columns.prepend(Result.model_validate_json(wire))
     if (latest := columns.latest) is None:
         return None
-    shown = list(map(msgspec.Raw, _within(most_bytes, wire_messages(board, store, "alarms", raised))))
+    wires = _within(most_bytes * _ALARMS_PART, wire_messages(board, store, "alarms", raised))
+    shown = list(map(msgspec.Raw, wires))
     notes = [{"text": text, "time": time, "times": times} for text, (time, times) in columns.notes.items()]
     return {
         "revision": revision,
