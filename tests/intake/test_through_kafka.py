@@ -133,6 +133,6 @@ def test_the_manuals_weekly_job_reports_days_without_rows(rig, tmp_path):
     monday = (today := datetime.now(UTC)) - (today.weekday() + 7) * DAY
     export(tmp_path / "last-week.csv", [day(k) | {"time": (monday + k * DAY).isoformat()} for k in range(5)])
     people(tmp_path / "people.csv")
-    words = [tmp_path / word if word.endswith(".csv") else word for word in shlex.split(line)]
+    words = [tmp_path / word if word.endswith((".csv", ".toml")) else word for word in shlex.split(line)]
     ended = rig.run(*words)
     assert (ended.status, "Published 7 snapshots" in ended.err) == (0, True), ended.err
