@@ -27,6 +27,8 @@ def commands(group: Any, words: tuple[str, ...] = ()) -> Iterator[tuple[str, Any
 
 def row(command: Any, parameter: Any) -> str:
     usage = parameter.get_help_record(command.make_context("", [], resilient_parsing=True))[0]
+    if parameter.param_type_name == "argument":
+        usage = parameter.metavar or usage
     meaning, default = parameter.help or "", parameter.default
     if default is not None and not isinstance(default, bool) and "Default" not in meaning:
         meaning += f" Default: {default}."

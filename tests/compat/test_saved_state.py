@@ -1,6 +1,7 @@
 """What the release's `Monitor.save` wrote opens whole, and goes on."""
 
 import struct
+from contextlib import suppress
 
 import msgspec
 import pytest
@@ -106,3 +107,35 @@ def test_a_renamed_key_is_an_error(key):
     holder["renamed"] = holder.pop(steps[-1])
     with pytest.raises(StateError):
         Monitor.load(saved_with(name, section, value), CONFIG)
+
+
+def nudged(value):
+    """Another value of the same kind, or None if it is no plain one."""
+    if isinstance(value, msgspec.msgpack.Ext) and value.code == 1 and len(value.data) > 1 + 4 * value.data[0]:
+        (last,) = struct.unpack("<d", value.data[-8:])
+        return msgspec.msgpack.Ext(1, value.data[:-8] + struct.pack("<d", 0.9 * last + 0.01))
+    if isinstance(value, bool):
+        return not value
+    return value + 1 if isinstance(value, int | float) else None
+
+
+def test_no_stored_number_is_dropped_on_the_way_to_the_present_format():
+    def rewritten(name, section, value):
+        with suppress(StateError):
+            return Monitor.load(saved_with(name, section, value), CONFIG).save()
+
+    def counts(name, section, steps, number):
+        holder = value = opened(SECTIONS[name][section])
+        before = rewritten(name, section, value)
+        for step in steps[:-1]:
+            holder = holder[step]
+        holder[steps[-1]] = nudged(number)
+        return rewritten(name, section, value) != before
+
+    numbers = {
+        key: [each for each in places if nudged(each[-1]) is not None]
+        for key, places in KEYS.items()
+        if not key.startswith("setup.panel.layout")  # which follows from the configuration
+    }
+    dropped = {key for key, places in numbers.items() if places and not any(counts(*each) for each in places)}
+    assert dropped == set()
