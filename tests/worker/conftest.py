@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.worker.faults import HASTY
+from tests.faults.fleet import HASTY
 from tests.worker.processes import CAN_FORK
 from tests.worker.rig import Rig
 

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -40,26 +41,31 @@ def _wrap(method, wrapper):
 
 
 def ambush(order):
-    """Once the file `order` holds "SIGNAL:MOMENT", take that signal at that moment of a transaction."""
+    """Once the file `order` holds "SIGNAL:MOMENT", take that signal at that moment of a transaction.
 
-    def reach(moment, before=lambda: None):
-        name, _, wanted = (Path(order).read_text() if Path(order).exists() else "").partition(":")
-        if wanted == moment:
-            before()
-            Path(order).unlink()
-            os.kill(os.getpid(), signal.Signals[name])
+    The transaction is one that writes results, or the kind of topic named after a further colon. Workers
+    may share the file: the one that takes the order renames it after its process id.
+    """
+
+    def reach(moment, kinds, before=lambda: None):
+        with suppress(FileNotFoundError, ValueError):
+            name, wanted, *kind = Path(order).read_text().split(":")
+            if wanted == moment and (kind or ["results"])[0] in kinds:
+                before()
+                Path(order).rename(f"{order}.{os.getpid()}")
+                os.kill(os.getpid(), signal.Signals[name])
 
     class Ambushed(_Wrapper):
         def begin_transaction(self):
-            self.has_results = False
+            self.kinds = set()
             self.inner.begin_transaction()
 
         def produce(self, topic, *arguments, **named):
-            if topic.endswith(".results") and not self.has_results:
-                self.has_results = True
-                reach("before writing")
-            elif topic.endswith(".state"):
+            if (kind := topic.rpartition(".")[2]).endswith("state"):
                 self.reach("after the results")
+            elif kind not in self.kinds:
+                self.kinds.add(kind)
+                reach("before writing", {kind})
             self.inner.produce(topic, *arguments, **named)
 
         def send_offsets_to_transaction(self, *arguments):
@@ -72,8 +78,7 @@ def ambush(order):
             self.reach("after the commit")
 
         def reach(self, moment):
-            if self.has_results:
-                reach(moment, before=lambda: self.inner.flush(10))
+            reach(moment, self.kinds, before=lambda: self.inner.flush(10))
 
     _wrap("producer", Ambushed)
 
