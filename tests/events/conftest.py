@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 
 from tests.events.rig import EventRig
+from tests.worker.conftest import needs_signals  # noqa: F401
 
 
 @pytest.fixture

@@ -1,14 +1,12 @@
 """`netshift demo`: the real worker on an embedded broker, fed streams whose changes are known."""
 
-import json
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import typer
 from confluent_kafka import Message
@@ -27,32 +25,9 @@ from netshift.messages.outputs import Alarm, Result
 from netshift.observe.http import ListenError
 from netshift.observe.logs import configure_logs
 from netshift.observe.terminal import format_time, render_alarm
-from netshift.study.paper import CountFamily
-from netshift.study.snapshots import START, simulated_snapshots
+from netshift.study import stories
+from netshift.study.stories import LEARN, PAYMENTS, PERIODS, STORIES
 
-
-class Story(NamedTuple):
-    """A stream, and the change planted in it: `delta` sigmas in the coefficient numbered `scenario`."""
-
-    stream: str
-    family: CountFamily
-    plot: str
-    scenario: int = 0
-    delta: float = 0
-    change_at: int = 1
-
-    @property
-    def changed_on(self) -> datetime:
-        return START + timedelta(days=self.change_at - 1)
-
-
-STORIES = (
-    Story("calls", "poisson", "the club's members call more", 2, 4, 56),
-    Story("mail", "bernoulli", "everyone writes to more people", 0, 4, 66),
-    Story("visits", "poisson", "people keep to their own age", 1, 4, 76),
-    Story("chat", "bernoulli", "nothing changes"),
-)
-_LEARN, _PERIODS = 50, 90
 _SECONDS_A_PERIOD = 0.2
 _PATIENCE_SECONDS = 120
 
@@ -68,11 +43,12 @@ def demo(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     configure_logs("error")
     console = Console(markup=False, highlight=False)
-    profile = Profile(learn=_LEARN, detection=DetectionConfig(false_alarm_every=2_000))
+    profile = Profile(learn=LEARN, detection=DetectionConfig(false_alarm_every=2_000))
     with suppress(KeyboardInterrupt), embedded_broker() as kafka:
         clients = Clients(kafka)
-        with TopicReader(clients, "alarms", say) as alarms:
-            with _worker(Config(kafka=kafka, streams={"*": profile}), http) as (url, running):
+        config = Config(kafka=kafka, streams={"*": profile}, events={PAYMENTS.stream: stories.PAYMENTS_TABLE})
+        with TopicReader(clients, "alarms", say) as alarms, _payments_topic(clients) as pay:
+            with _worker(config, http) as (url, running):
 
                 def show_alarms(seconds: float) -> None:
                     if running.done():
@@ -80,7 +56,7 @@ def demo(
                     _show(console, alarms.poll(seconds))
 
                 _introduce(console, url)
-                results = _feed(clients, show_alarms, 0 if exit_when_done else _SECONDS_A_PERIOD)
+                results = _feed(clients, pay, show_alarms, 0 if exit_when_done else _SECONDS_A_PERIOD)
                 if not exit_when_done:
                     show_alarms(0.3)
                     _conclude(console, results)
@@ -119,35 +95,43 @@ def _worker(config: Config, http: str | None) -> Iterator[tuple[str, Future[None
             stop.set()
 
 
-def _feed(clients: Clients, show_alarms: Callable[[float], None], pause: float) -> list[Result]:
-    """Publish every stream, slowly once learning is over, and return when all results are in."""
-    streams = [
-        simulated_snapshots(
-            story.stream,
-            family=story.family,
-            periods=_PERIODS,
-            seed=seed,
-            scenario=story.scenario,
-            delta=story.delta,
-            change_at=story.change_at,
-        )
-        for seed, story in enumerate(STORIES)
-    ]
+@contextmanager
+def _payments_topic(clients: Clients) -> Iterator[Callable[[], None]]:
+    """Stands for a user's own topic and producer. Gives a function that sends the next day's events."""
+    producer, days = clients.producer(extra={"allow.auto.create.topics": True}), stories.daily_payments()
+    topic = PAYMENTS.stream
+    partitions = len(producer.list_topics(topic, _PATIENCE_SECONDS).topics[topic].partitions)
+
+    def send_a_day() -> None:
+        for number, event in enumerate(next(days)):
+            producer.produce(topic, event, None, number % partitions)
+        producer.flush(_PATIENCE_SECONDS)
+
+    try:
+        yield send_a_day
+    finally:
+        producer.close()
+
+
+def _feed(
+    clients: Clients, pay: Callable[[], None], show_alarms: Callable[[float], None], pause: float
+) -> list[Result]:
+    """Send every stream, slowly once learning is over, and return when all results are in."""
+    pay()  # A day closes when the next one's events come, so these stay a day ahead.
     with Publisher(clients) as publisher:
-        for period, snapshots in enumerate(zip(*streams, strict=True), 1):
-            for snapshot in snapshots:
-                payload = json.dumps(snapshot, separators=(",", ":")).encode()
-                publisher.send(snapshot["stream"], payload, f"day {period} of {snapshot['stream']}")
-            time.sleep(pause if period > _LEARN else 0)
+        for period, snapshots in enumerate(stories.daily_snapshots(), 1):
+            for stream, payload in snapshots:
+                publisher.send(stream, payload, f"day {period} of {stream}")
+            pay()
+            time.sleep(pause if period > LEARN else 0)
             show_alarms(0)
+    wanted = PERIODS * len(STORIES)
     results: list[Result] = []
     deadline = time.monotonic() + _PATIENCE_SECONDS
     with TopicReader(clients, "results", say) as reader:
-        while len(results) < publisher.snapshots:
+        while len(results) < wanted:
             if time.monotonic() > deadline:
-                raise NetshiftError(
-                    f"the worker answered only {len(results)} of {publisher.snapshots} snapshots"
-                )
+                raise NetshiftError(f"the worker answered only {len(results)} of {wanted} snapshots")
             results += [Result.model_validate_json(record.value() or b"") for record in reader.poll(0.1)]
             show_alarms(0)
     return results
@@ -155,12 +139,11 @@ def _feed(clients: Clients, show_alarms: Callable[[float], None], pause: float) 
 
 def _introduce(console: Console, url: str) -> None:
     console.print(f"Live page: {url}\n", style="bold")
-    console.print(
-        f"Daily snapshots of {len(STORIES)} simulated networks of 50 students go through Kafka's protocol."
-    )
-    console.print(f"netshift learns each from its first {_LEARN} days. It is not told that:\n")
+    console.print(f"{len(STORIES)} simulated networks go through Kafka's protocol.")
+    console.print(f"{PAYMENTS.stream} comes as raw events, and the others as daily snapshots.")
+    console.print(f"netshift learns each from its first {LEARN} days. It is not told that:\n")
     for story in STORIES:
-        when = f" from {format_time(story.changed_on)}" if story.delta else ""
+        when = f" from {format_time(story.changed_on)}" if story.changed_on else ""
         console.print(f"  in {story.stream}, {story.plot}{when}")
     console.print()
 
@@ -175,8 +158,8 @@ def _conclude(console: Console, results: list[Result]) -> None:
     console.print(f"\n{len(results)} snapshots are done.")
     for story in STORIES:
         signals = [result.time for result in results if result.stream == story.stream and result.alarm]
-        after = [day for day in signals if story.delta and day >= story.changed_on]
-        if not story.delta:
+        after = [day for day in signals if story.changed_on and day >= story.changed_on]
+        if story.changed_on is None:
             verdict = "no change"
         elif after:
             verdict = f"caught on day {(after[0] - story.changed_on).days + 1} of the change"

@@ -4,21 +4,21 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import combinations
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from netshift.config.events import EventsConfig
 from netshift.config.interval import Interval
-from netshift.errors import ConfigError
 from netshift.events.fields import as_text, getter, paths
 from netshift.events.values import instant_of
-from netshift.files.eventlog.columns import find_columns, words
-from netshift.files.log_options import LogOptions
+from netshift.files.columns.ends import find_ends
+from netshift.files.columns.evidence import Column
+from netshift.files.columns.names import words
 from netshift.files.tables.table import Table
 from netshift.periods.zones import Clock
 
 MOST_FIELDS = 200
+_JUDGED_VALUES = 500  # of a field: a majority needs no more
 # A number is taken for a time if it reads as one from 1990 to 2100, which few ids and amounts do.
 _LIKELY_TIMES = 631_152_000, 4_102_444_800
 _TIME_WORDS = {"time", "timestamp", "ts", "at", "date", "datetime", "start", "started", "created", "sent"}
@@ -46,7 +46,7 @@ def survey(events: Sequence[dict[str, Any]]) -> list[Field]:
         values = [one for value in found for one in (value if isinstance(value, list) else [value])]
         texts = [str(value) if (text := as_text(value)) is None else text for value in values]
         is_list = any(isinstance(value, list) for value in found)
-        fields.append(Field(path, _kind(path, values[:100]), is_list, len(found), texts))
+        fields.append(Field(path, _kind(path, values[:_JUDGED_VALUES]), is_list, len(found), texts))
     return fields
 
 
@@ -75,31 +75,23 @@ def suggest_fields(table: EventsConfig, fields: list[Field]) -> dict[str, str]:
     times = [field.path for field in fields if field.kind == "time"]
     if times and not given & {"time", "source", "target"}:
         found["time"] = max(times, key=lambda path: len(_TIME_WORDS & set(words(path))))
-    ids = [field for field in fields if field.kind in ("text", "number") and field.path != table.weight]
-    if len(ids) >= 2 and not given >= {"source", "target"}:
-        known: dict[str, str] = {end: getattr(table, end) for end in ("source", "target") if end in given}
-        ends = zip(("source", "target"), _named_ends(ids, known) or _alike_ends(ids), strict=True)
-        found |= {end: path for end, path in ends if end not in known and path not in known.values()}
+    if not given >= {"source", "target"}:
+        ids = [field for field in fields if field.kind in ("text", "number") and field.path != table.weight]
+        found |= {end: path for end, path in _likeliest_ends(table, ids).items() if end not in given}
     return found
 
 
-def _named_ends(fields: list[Field], known: dict[str, str]) -> tuple[str, str] | None:
-    """As `replay` would choose among a file's columns."""
-    names = [field.path for field in fields]
-    sample = [field.texts[:100] for field in fields]
-    table = Table("the sample", [*names, "the time"], iter(()), [*sample, ["2000-01-01T00:00"]])
-    options = LogOptions(time="the time", source=known.get("source"), target=known.get("target"))
-    with suppress(ConfigError):
-        columns = find_columns(table, options, lambda _: None)
-        return names[columns.source], names[columns.target]
-    return None
-
-
-def _alike_ends(fields: list[Field]) -> tuple[str, str]:
-    """The two fields that share the most values, since most nodes both send and receive."""
-    distinct = {field.path: set(field.texts) for field in fields}
-    source, target = max(combinations(distinct, 2), key=lambda two: len(distinct[two[0]] & distinct[two[1]]))
-    return source, target
+def _likeliest_ends(table: EventsConfig, fields: list[Field]) -> dict[str, str]:
+    """As `replay` would choose among a file's columns, though a doubt does not stop a suggestion."""
+    sample = [(field.texts + [""] * _JUDGED_VALUES)[:_JUDGED_VALUES] for field in fields]
+    as_table = Table("the sample", [field.path for field in fields], iter(()), sample)
+    columns = {field.path: Column(as_table, at) for at, field in enumerate(fields)}
+    source, target = (
+        columns.pop(getattr(table, end), None) if end in table.model_fields_set else None
+        for end in ("source", "target")
+    )
+    pairs, _ = find_ends(list(columns.values()), source, target)
+    return {"source": pairs[0][0].name, "target": pairs[0][1].name} if pairs else {}
 
 
 def suggest_every(times: Sequence[float]) -> str:

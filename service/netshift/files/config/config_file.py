@@ -72,7 +72,7 @@ def _put(table: dict[str, Any], keys: Keys, value: object) -> None:
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with open_input(path) as file:
-            lines = file.lines(-1)
+            lines = list(iter(file.line, ""))
     except NetshiftError as error:
         raise ConfigError(str(error)) from None
     text = "".join(lines).rstrip("\x1a\0")

@@ -9,6 +9,7 @@ from netshift.errors import ConfigError, NetshiftError
 from netshift.events.decoding import Decoder
 from netshift.events.plan import Plan
 from netshift.events.snapshots import Nodes
+from netshift.files.eventlog.node_table import read_node_table
 from netshift.files.findings import Findings
 from netshift.kafka.stages.collect.registry import Registry
 
@@ -27,8 +28,6 @@ def decoder_for(plan: Plan, config: Config) -> Decoder:
 def listed_nodes(plan: Plan, findings: Findings | None = None) -> Nodes:
     if plan.table.nodes is None:
         return {}
-    from netshift.files.eventlog.node_table import read_node_table  # the readers of files are slow to import
-
     try:
         return read_node_table(Path(plan.table.nodes), findings or _Logged()).nodes(set())
     except NetshiftError as error:

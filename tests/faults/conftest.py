@@ -1,0 +1,1 @@
+from tests.worker.conftest import needs_signals  # noqa: F401
