@@ -4,10 +4,12 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from netshift.observe.dashboard.board import Board
 from netshift.observe.dashboard.document import render_report
 from netshift.observe.health import Health
 from netshift.observe.http import serving
 from netshift.observe.metrics import Metrics
+from tests.page.samples import record_life
 
 expect.set_options(timeout=30_000)
 
@@ -19,6 +21,13 @@ def browser():
         pytest.skip("no chromium on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def board():
+    board = Board()
+    record_life(board)
+    return board
 
 
 class Visitor:

@@ -1,6 +1,5 @@
 """The live page and the report in headless Chromium."""
 
-import html
 import re
 from urllib.parse import urlencode
 
@@ -9,36 +8,10 @@ from playwright.sync_api import expect
 
 from netshift.config.dashboard import DashboardConfig
 from netshift.observe.dashboard.board import Board
-from netshift.observe.dashboard.document import render_report
-from netshift.observe.dashboard.entries import LIVE, alarm_entry
-from tests.kafka.commands import wait_for
+from tests.page.charts import figure, pixels
 from tests.page.samples import MODEL, alarm, network, record_life, result
 
 MARKUP = """</script><!--<script><img src=x onerror="document.title='ran'"><marquee>&amp;$style'"""
-
-
-@pytest.fixture
-def board():
-    board = Board()
-    record_life(board)
-    return board
-
-
-def figure(page, title):
-    return page.locator("figure", has=page.get_by_role("heading", name=title, exact=True))
-
-
-def pixels(chart, red, green, blue):
-    """How many of a chart's pixels have this colour."""
-    count = """(canvas, wanted) => {
-        if (!canvas.width) return 0;
-        const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-        copy.drawImage(canvas, 0, 0);
-        const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
-        const near = (at) => wanted.every((value, channel) => Math.abs(data[at + channel] - value) < 8);
-        return data.filter((alpha, at) => at % 4 === 3 && alpha > 128 && near(at - 3)).length;
-    }"""
-    return sum(each.evaluate(count, [red, green, blue]) for each in chart.locator("canvas").all())
 
 
 def test_a_stream_shows_its_charts_alarm_model_and_notes(visit, board):
@@ -244,52 +217,3 @@ def test_muted_periods_and_charts_that_learn_say_so(visitor, board):
     expect(page.locator(".key.silenced")).to_be_visible()
     page.locator(".plots").press("ArrowLeft")
     expect(figure(page, "nodes").locator(".readout")).to_have_text("learning")
-
-
-def test_an_alarm_has_a_picture_of_its_network(visit, board):
-    board.record(result(period=60, alarm=True, episode="episode-60"), [alarm(period=60, network=network())])
-    page = visit(board)
-    picture = page.get_by_role("img", name="Picture of the network around Ann")
-    for tone in ((226, 112, 26), (31, 127, 203)):  # more and less than expected
-        wait_for(lambda tone=tone: pixels(picture, *tone) > 100, "the picture")
-    where = picture.evaluate("box => box._cyreg.cy.nodes().map(node => node.renderedPosition())")
-    assert all(0 < at["x"] < picture.bounding_box()["width"] for at in where)
-    picture.hover(position=where[0])
-    expect(page.locator(".pointed")).to_have_text("Ann (CEO): 80 observed, 30 expected (+167%)")
-    page.get_by_text("The figures").click()
-    pairs = page.locator(".figures").last.locator("tbody tr")
-    expect(pairs).to_have_text(["▲ Ann → Bob757", "▼ Ann → Cy020", "Bob → Cy1211"])
-    page.locator(".episodes button").last.click()  # an alarm with none
-    expect(picture).to_be_hidden()
-
-
-def test_messages_of_the_first_release_show(visit):
-    added = {"severity", "network", "timezone"}
-    old = alarm(period=0).model_dump_json(
-        exclude=dict.fromkeys(added, True) | {"causes": {"__all__": {"label"}}}
-    )
-    board = Board()
-    board.record(result(alarm=True, episode="episode-0"))
-    board.load([alarm_entry(alarm(period=0), old.encode(), LIVE)])
-    page = visit(board)
-    expect(page.locator(".explanation .badge")).to_contain_text("Warning")
-    expect(page.locator(".causes bdi")).to_have_text(["source(role)[CEO]", "b", "ann"])
-
-
-@pytest.mark.parametrize("name", ["episode", "alarm"])
-def test_a_notifications_link_opens_its_alarm(visitor, board, name):
-    page = visitor.live(board, f"#stream=mail&{name}=episode-30")
-    expect(page.locator(".sentence")).to_contain_text("period 30")
-    page.goto(f"{visitor.url}/#stream=mail&{name}=gone")
-    expect(page.locator(".explanation")).to_contain_text("not in this history")
-
-
-def test_a_report_works_in_a_notebooks_frame(visitor, board, tmp_path):
-    record_life(board, "calls")
-    report = html.escape(render_report(board, "title"))
-    frame = f'<iframe sandbox="allow-scripts" width=900 height=700 srcdoc="{report}">'
-    (tmp_path / "notebook.html").write_text(f"<meta charset=utf-8>{frame}</iframe>", encoding="utf-8")
-    page = visitor.file(tmp_path / "notebook.html").frame_locator("iframe")
-    page.locator("#to-alarms").click()
-    page.locator("#alarms a").last.click()
-    expect(page.locator(".sentence")).to_contain_text("period 30")

@@ -69,8 +69,7 @@ class Board:
 
     def clear(self) -> None:
         with self.reading() as store:
-            for name in list(store.histories):
-                store.forget(name)
+            self._write(list(store.histories))
 
     def extent(self) -> tuple[int, int]:
         """The streams and the bytes in the store."""

@@ -46,11 +46,12 @@ async function choosePage({ states, progress }) {
   return lone ? { page: "stream", stream: lone.id } : { page: "overview" };
 }
 
-let latestRefresh = 0;
+const refreshes = { begun: 0, latest: null };
 
-/** Loads what the view needs and shows it, unless a later refresh has begun meanwhile. */
-async function refresh() {
-  const turn = ++latestRefresh;
+/** Loads what the view needs and shows it. If a later refresh has begun meanwhile, that one does. */
+const refresh = () => (refreshes.latest = loadAndShow(++refreshes.begun));
+
+async function loadAndShow(turn) {
   const status = await source.status(view.stream);
   const { page, stream } = { ...view, ...(view.page ? {} : await choosePage(status)) };
   const isUnchanged =
@@ -60,7 +61,7 @@ async function refresh() {
   else if (page !== "stream")
     loaded = await source.overview({ search: view.filter.search, limit: view.rowsShown });
   else if (!isUnchanged && (status.revision || !view.stream)) loaded = await source.stream(stream);
-  if (turn !== latestRefresh) return;
+  if (turn !== refreshes.begun) return refreshes.latest;
 
   Object.assign(view, { page, stream, status });
   showFrame();

@@ -5,6 +5,7 @@ const LABEL_PIXELS = 11.5;
 
 const picture = {
   canvas: el("div.network", { role: "img" }),
+  hint: el("span.hint"),
   pointed: el("p.pointed"),
   table: el("div"),
   network: null,
@@ -15,7 +16,7 @@ const picture = {
 picture.node = el(
   "div.picture",
   {},
-  el("h4", {}, "Where", el("span.hint", {}, "what changed, among its neighbours")),
+  el("h4", {}, "Where", picture.hint),
   picture.canvas,
   picture.pointed,
   el(
@@ -33,6 +34,16 @@ const weightOf = ({ observed, expected }) => Math.max(Math.abs(observed), Math.a
 const toneOf = (part) =>
   !part.changed ? "neighbour" : part.observed >= part.expected ? "excess" : "shortfall";
 const byChange = (a, b) => b.changed - a.changed || gapOf(b) - gapOf(a);
+
+const isSpread = ({ nodes, edges }) => ![...nodes, ...edges].some(({ changed }) => changed);
+
+/** Where a change is spread over the network and singles nothing out, the parts far from expected show it. */
+function markStrays(network) {
+  const isFar = (part) =>
+    gapOf(part) > weightOf(part) / 4 && (!isCount() || gapOf(part) > 1.5 * Math.sqrt(weightOf(part)));
+  const marked = (parts) => parts.map((part) => ({ ...part, changed: isFar(part) }));
+  return { ...network, nodes: marked(network.nodes), edges: marked(network.edges) };
+}
 
 /** The nodes and pairs, those that changed most first, each with its name as people know it. */
 function partsOf({ directed, nodes, edges }) {
@@ -199,7 +210,12 @@ function showNetwork(network) {
   picture.graph = null;
   if (!width) return;
 
-  const parts = partsOf(network);
+  const spread = isSpread(network);
+  const parts = partsOf(spread ? markStrays(network) : network);
+  fill(
+    picture.hint,
+    spread ? "no one node is the cause; these stray most" : "what changed, among its neighbours",
+  );
   // A narrow box makes up for it in height.
   const height = Math.round(
     Math.min(Math.max((parts.nodes.length * 9000) / width, 270), width < 450 ? 480 : 380),
