@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netshift.config.worker import WorkerConfig
+from netshift.kafka.client.records import Incoming
 from netshift.kafka.store.state_format import Progress
 from netshift.kafka.worker.lanes import Lanes
 from netshift.kafka.worker.ledger import Ledger, find_start
@@ -21,10 +22,13 @@ def test_each_offset_is_handled_once_whatever_the_order_and_the_crashes(offsets,
     for last_owner in (False, False, False, True):
         ledger = find_start(progress, None, 0, 41, "id").ledger
         log = sorted(offset for offset in offsets if offset >= ledger.fetch_from)
-        read = [
-            offset
+        fetched = [
+            Incoming(offset, None, b"x", 0)
             for offset in log[: 99 if last_owner else rng.randint(0, len(log))]
-            if ledger.admit(offset, 1)
+        ]
+        cut = rng.randint(0, len(fetched))
+        read = [
+            each.offset for run in (fetched[:cut], fetched[cut:], fetched) for each in ledger.admit_all(run)
         ]
         finished = read if last_owner else rng.sample(read, rng.randint(0, len(read)))
         progress = Progress(*ledger.after(set(finished)), 1, "id")

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from netshift.config.kafka import TopicKind
 
 # What Kafka's framing adds to a record that travels alone, with room to spare.
@@ -11,8 +13,8 @@ _FRAMING_BYTES = 256
 Headers = Sequence[tuple[str, str | bytes | None]]
 
 
-class Incoming(NamedTuple):
-    """A record of the input topic. `timestamp` is in seconds. The headers of a user's topic are not read."""
+class Incoming(Struct, frozen=True, gc=False):
+    """A record of the input topic. `timestamp` is in seconds."""
 
     offset: int
     key: bytes | None

@@ -25,7 +25,7 @@ def monitoring(context: Context) -> list[Job]:
 
 class MonitorStage(Stage):
     def __init__(self, context: Context) -> None:
-        self.source = Source(None, context.config.kafka.topic("snapshots"))
+        self.source = Source(None, context.config.kafka.topic("snapshots"), headers=True)
         self.config, self.holdings = context.config, Holdings()
         self.report = Report(context, self.holdings)
 

@@ -1,7 +1,7 @@
 """The worker's place in the consumer group: the partitions that it owns, and reading from them."""
 
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from itertools import groupby
 from typing import Any
 
@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 from netshift.kafka.client.records import Incoming
 from netshift.kafka.client.transaction import Rejoin
 from netshift.kafka.store.state_format import RELOAD_KEY
-from netshift.kafka.worker.consumer import Listing, group_consumer, headers_of, judge_error, leave
+from netshift.kafka.worker.consumer import Listing, group_consumer, judge_error, leave, records_of
 from netshift.kafka.worker.context import Context
 from netshift.kafka.worker.partition import Layout, Partition, Work
 from netshift.kafka.worker.probe import grown
@@ -21,6 +21,8 @@ from netshift.kafka.worker.stage import Stage, Task
 # Rounds of reading that may wait on one partition. The progress record lists the open offsets of lanes
 # that fell behind, and must stay well within one record.
 _MOST_OPEN_ROUNDS = 10
+
+Taken = dict[Partition, list[Incoming]]
 
 
 class Assignment:
@@ -53,16 +55,24 @@ class Assignment:
     def membership(self) -> Any:
         return self._consumer.consumer_group_metadata()
 
-    def read(self, most: int, seconds: float) -> dict[Partition, list[Incoming]]:
+    def read(self, most: int, seconds: float) -> Taken:
         """New records, waiting up to `seconds` for the first. An empty list is progress over markers."""
         # One at a time: the client's batch call is not safe across the pauses of a rebalance.
         messages: list[Message] = []
         poll = self._consumer.poll
         while len(messages) < most and (message := poll(0 if messages else seconds)) is not None:
             messages.append(message)
-        taken: dict[Partition, list[Incoming]] = {}
-        for number, run in groupby(messages, Message.partition):
-            self._take(self.running.get(-1 if number is None else number), run, taken)
+        taken: Taken = {}
+        for number, of_partition in groupby(messages, Message.partition):
+            for are_records, run in groupby(of_partition, lambda message: message.error() is None):
+                partition = None if number is None else self.running.get(number)
+                # What was fetched before a revoke or a pause is not needed.
+                partition = None if partition is None or partition.paused else partition
+                if not are_records:
+                    for message in run:
+                        self._take_event(partition, message, taken)
+                elif partition is not None:
+                    self._take(partition, records_of(run, self._stage.source), taken)
         return taken
 
     def start_restored(self) -> list[Work]:
@@ -105,45 +115,30 @@ class Assignment:
         self._closing = True
         leave(self._consumer)
 
-    def _take(
-        self, partition: Partition | None, messages: Iterable[Message], taken: dict[Partition, list[Incoming]]
-    ) -> None:
-        """Admit consecutive messages of one partition."""
-        foreign, records = self._stage.source.foreign, []
-        # What was fetched before a revoke or a pause is not needed.
-        partition = None if partition is None or partition.paused else partition
-        for message in messages:
-            error, offset = message.error(), message.offset() or 0
-            if error is not None and error.code() not in (
-                KafkaError._PARTITION_EOF,
-                KafkaError._AUTO_OFFSET_RESET,
-            ):
-                self._reporter.log.warning(
-                    "consumer error", reason=judge_error(self._clients, self._topic, error)
-                )
-                continue
-            if partition is None:
-                continue
-            if error is not None and error.code() == KafkaError._PARTITION_EOF:
-                if partition.ledger.reach_end(offset):
-                    taken.setdefault(partition, [])
-                continue
-            key, value = message.key(), message.value()
-            is_notice = key == RELOAD_KEY and not foreign
-            if error is not None or (is_notice and offset >= partition.edits_seen_below):
-                # The offset has left the log, or `streams` has edited the state. A restore sorts out both.
-                self._restore([partition.number])
-                partition = None
-            elif partition.ledger.admit(offset, len(key or b"") + len(value or b"")):
-                if is_notice:
-                    partition.ledger.close([offset])
-                    taken.setdefault(partition, [])
-                else:
-                    headers = () if foreign else headers_of(message)
-                    records.append(Incoming(offset, key, value, message.timestamp()[1] / 1000, headers))
-        if partition is not None and records:
-            partition.latest_timestamp = records[-1].timestamp
+    def _take(self, partition: Partition, records: list[Incoming], taken: Taken) -> None:
+        notices = set() if self._stage.source.foreign else {r.offset for r in records if r.key == RELOAD_KEY}
+        if max(notices, default=-1) >= partition.edits_seen_below:  # `streams` has edited the state
+            self._restore([partition.number])
+        elif records := partition.ledger.admit_all(records):
+            if notices:
+                partition.ledger.close([each.offset for each in records if each.offset in notices])
+                records = [each for each in records if each.offset not in notices]
+            if records:
+                partition.latest_timestamp = records[-1].timestamp
             taken.setdefault(partition, []).extend(records)
+
+    def _take_event(self, partition: Partition | None, message: Message, taken: Taken) -> None:
+        error, offset = message.error(), message.offset() or 0
+        assert error is not None
+        if error.code() == KafkaError._PARTITION_EOF:
+            if partition is not None and partition.ledger.reach_end(offset):
+                taken.setdefault(partition, [])
+        elif error.code() != KafkaError._AUTO_OFFSET_RESET:
+            self._reporter.log.warning(
+                "consumer error", reason=judge_error(self._clients, self._topic, error)
+            )
+        elif partition is not None:  # the offset has left the log
+            self._restore([partition.number])
 
     def _resume(self, partition: Partition) -> None:
         """Fetch afresh from the ledger's offset.

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
@@ -10,7 +11,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message
 
 from netshift.kafka.client.clients import AccessError, BrokerError, Clients
 from netshift.kafka.client.cluster import Cluster
-from netshift.kafka.client.records import Headers
+from netshift.kafka.client.records import Headers, Incoming
 from netshift.kafka.client.transaction import Rejoin
 from netshift.kafka.worker.partition import Source
 
@@ -70,7 +71,21 @@ def judge_error(clients: Clients, topic: str, error: KafkaError) -> str:
     raise Rejoin(str(failure))
 
 
-def headers_of(message: Message) -> Headers:
+def records_of(messages: Iterable[Message], source: Source) -> list[Incoming]:
+    with_headers = source.headers
+    return [
+        Incoming(
+            each.offset() or 0,
+            each.key(),
+            each.value(),
+            each.timestamp()[1] / 1000,
+            _headers_of(each) if with_headers else (),
+        )
+        for each in messages
+    ]
+
+
+def _headers_of(message: Message) -> Headers:
     headers = message.headers() or ()
     return list(headers.items()) if isinstance(headers, dict) else headers
 

@@ -5,6 +5,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from netshift.kafka.client.cluster import NO_TOPIC_ID
+from netshift.kafka.client.records import Incoming
 from netshift.kafka.store.state_format import Progress
 
 
@@ -40,6 +41,15 @@ class Ledger:
         self._open[offset] = size
         self.held_bytes += size
         return True
+
+    def admit_all(self, records: list[Incoming]) -> list[Incoming]:
+        """Those of `records` that `admit` takes, at a fraction of its cost where all are new."""
+        sizes = {each.offset: len(each.key or b"") + len(each.value or b"") for each in records}
+        if len(sizes) < len(records) or min(sizes, default=-1) < self.next:
+            return [each for each in records if self.admit(each.offset, sizes[each.offset])]
+        self._open |= sizes
+        self.next, self.held_bytes = max(sizes) + 1, self.held_bytes + sum(sizes.values())
+        return records
 
     def reach_end(self, end: int) -> bool:
         """Step over the markers and aborted records at the end of the log. True if there were any."""

@@ -21,6 +21,8 @@ class Source(NamedTuple):
     foreign: bool = False
     # Records read in one round, which is about the most that one transaction accounts for.
     read_ahead: int = 1_000
+    # Whether records come with their headers, which take time to read.
+    headers: bool = False
 
     def group(self, config: KafkaConfig) -> str:
         return config.group_id if self.name is None else f"{config.group_id}-{self.name}"
