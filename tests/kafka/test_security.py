@@ -125,7 +125,8 @@ def test_the_least_acls_suffice_and_no_output_holds_a_secret(command, owner, gra
         "debug",
     ]
     for days in ([0, 1], [2, 0]):  # the second worker restores state, and writes a dead letter for day 0
-        data.write_bytes(b"\n".join(snapshot(day=day) for day in days))
+        sent = [json.loads(snapshot(day=day)) | ({"edges": []} if 2 in days else {}) for day in days]
+        data.write_text("\n".join(map(json.dumps, sent)))
         published = command("publish", data, "--config", config_of("producer"))
         assert published.status == 0, published.err
         kind = "dead-letters" if 2 in days else "results"

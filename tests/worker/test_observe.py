@@ -19,6 +19,7 @@ from netshift.observe.dashboard.board import Board
 from netshift.observe.health import Health
 from netshift.observe.http import ListenError, parse_address, serving
 from netshift.observe.metrics import Metrics
+from netshift.observe.metrics.history import HistoryMetrics
 from netshift.observe.metrics.monitor import MonitorMetrics
 from netshift.observe.metrics.stream_series import label_value, render_streams
 from netshift.observe.metrics.streams import ESSENTIAL_GAUGES, Latest
@@ -40,6 +41,7 @@ def metrics(latest):
     made = Metrics(10_000, CODES)
     made.latest |= dict.fromkeys(AWKWARD, latest)
     MonitorMetrics(made.declare)
+    HistoryMetrics(made.declare, lambda: (0, 0))
     for loop in map(made.loop, (None, "events.trips", "sums")):
         loop.lag("0").set(3)
         loop.partitions("running").set(1)
