@@ -4,12 +4,15 @@ Its arrays are as long as the network is large, so they have single precision. A
 made by `single`, since NumPy takes twice as long over a Python number.
 """
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 from netshift.arrays import Flags, Ints
 
 Singles = NDArray[np.float32]
+Number = TypeVar("Number", np.float32, np.int64)
 
 _SHIFT, _LOW = np.array(32), np.array(2**32 - 1)
 
@@ -25,16 +28,31 @@ TINY = single(1e-12)
 
 def pair_keys(source: Ints, target: Ints) -> Ints:
     """One integer for each pair, in the order of source and then target."""
-    return source << _SHIFT | target
+    keys: Ints = source << _SHIFT | target
+    return keys
 
 
 def pair_ends(keys: Ints) -> tuple[Ints, Ints]:
     return keys >> _SHIFT, keys & _LOW
 
 
+def ends_of(key: int) -> tuple[int, int]:
+    return divmod(key, 2**32)
+
+
 def sums(groups: Ints, values: Singles, count: int) -> Singles:
     """The sum of the values in each of `count` groups."""
     return np.bincount(groups, values, count).astype(np.float32)
+
+
+def carried(values: NDArray[Number], count: int, moved: Ints | None, fill: Singles | int) -> NDArray[Number]:
+    """Values with a last axis of nodes, in a roster of `count`. `moved` is as in `Period`."""
+    result = np.full((*values.shape[:-1], count), fill, values.dtype)
+    if moved is None:
+        result[..., : values.shape[-1]] = values
+    else:
+        result[..., moved[moved >= 0]] = values[..., moved >= 0]
+    return result
 
 
 def find(keys: Ints, wanted: Ints) -> tuple[Ints, Flags]:
@@ -47,5 +65,6 @@ def heaviest(values: Singles, count: int) -> Ints:
     """The positions of the `count` largest values, largest first. Of equal values, the first comes first."""
     if len(values) > count:
         (near,) = (values >= np.partition(values, -count)[-count]).nonzero()
-        return near[np.argsort(-values[near], kind="stable")[:count]]
+        top: Ints = near[np.argsort(-values[near], kind="stable")[:count]]
+        return top
     return np.argsort(-values, kind="stable")

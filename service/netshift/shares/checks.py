@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from netshift.arrays import Ints
 from netshift.shares.arrays import pair_ends
-from netshift.shares.charts.limits import HISTORY, PARTS
+from netshift.shares.charts.limits import BATCH, HISTORY, PARTS
 from netshift.shares.communities.partition import MOST_COMMUNITIES
 from netshift.shares.memory.scores import CLASSES
 from netshift.shares.period import Period
@@ -19,15 +20,16 @@ def memory_fault(memory: Memory) -> str | None:
     nodes, pairs, structure, seasons = memory.nodes, memory.pairs, memory.structure, memory.nodes.seasons
     count, measures = memory.communities.size, 6 if memory.directed else 3
     phases = [sums for cycle in seasons.sums.values() for sums in cycle if sums is not None]
-    history = memory.history.values
+    history, latest = memory.history.values, memory.history.latest
     shapes = (
-        _are(np.float32, (measures, count), nodes.amount, nodes.exposure, nodes.record, nodes.trend),
-        _are(np.float32, (pairs.keys.size,), pairs.amount, pairs.record, pairs.trend),
+        _are(np.float32, (measures, count), nodes.amount, nodes.exposure, nodes.own, nodes.trend),
+        _are(np.float32, (pairs.keys.size,), pairs.amount, pairs.own, pairs.trend),
         _are(np.float32, (count,), structure.usual, structure.seen),
         _are(np.float32, (2, measures, seasons.nodes.size), *phases),
         _are(np.float32, (min(history.size // len(PARTS), HISTORY), len(PARTS)), history),
-        _are(np.float64, (measures, CLASSES), nodes.pool.squares, nodes.pool.counts),
-        _are(np.float64, (1, CLASSES), pairs.pool.squares, pairs.pool.counts),
+        _are(np.float32, (min(latest.size // len(PARTS), BATCH), len(PARTS)), latest),
+        _are(np.float32, (measures, CLASSES), *astuple(nodes.pool)),
+        _are(np.float32, (1, CLASSES), *astuple(pairs.pool)),
         all(length == len(cycle) for length, cycle in seasons.sums.items()),
         all(len(hold.burst) == measures for hold in memory.node_holds.held.values()),
         all(len(hold.burst) == 1 for hold in memory.pair_holds.held.values()),

@@ -1,7 +1,7 @@
-"""A stream's state in this layer: its memory, and the periods that have come since it was last due to be stored.
+"""A stream's state in this layer: its memory, and the periods since that was last due to be stored.
 
-The memory can be far larger than a snapshot. So it is stored whole only when enough snapshots have come to pay
-for it, and in between each period is stored instead, to be replayed on loading.
+The memory can be far larger than a snapshot. So it is stored whole only when enough snapshots have come to
+pay for it, and in between each period is stored instead, to be replayed on loading.
 """
 
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class SharesState:
     journal: tuple[Entry, ...]
     paid: int
     communities: list[str] | None
-    """Each node's, as an attribute; None until some are found. It is the same object for as long as it holds."""
+    """Each node's, as an attribute; None until some are found. The same object for as long as it holds."""
     identity: object = field(default_factory=object)
 
 

@@ -1,4 +1,4 @@
-"""One period as the layer's numerics see it: all that a step depends on, so a journal of these can be replayed."""
+"""One period as the layer's numerics see it: all that a step depends on, so that it can be replayed."""
 
 from msgspec import Struct
 

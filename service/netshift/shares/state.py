@@ -5,10 +5,11 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from netshift.arrays import Ints
+from netshift.shares.arrays import carried
 from netshift.shares.charts.holds import NO_HOLDS, Holds, moved_holds
 from netshift.shares.charts.limits import EMPTY_HISTORY, History
 from netshift.shares.charts.structure import StructureMemory, empty_structure, resized_structure
-from netshift.shares.communities.partition import resized_communities
+from netshift.shares.communities.partition import NO_COMMUNITY
 from netshift.shares.memory.nodes import NodeMemory, empty_nodes, resized_nodes
 from netshift.shares.memory.pairs import PairMemory, empty_pairs, moved_keys, moved_pairs
 
@@ -49,5 +50,5 @@ def resized(memory: Memory, count: int, moved: Ints | None) -> Memory:
         memory,
         nodes=resized_nodes(memory.nodes, count, moved),
         structure=resized_structure(memory.structure, count, moved),
-        communities=resized_communities(memory.communities, count, moved),
+        communities=carried(memory.communities, count, moved, NO_COMMUNITY),
     )

@@ -1,8 +1,7 @@
-"""One period through the layer of shares: (state, period) -> (state, readings, findings). `state` never changes."""
+"""One period through the layer: (state, period) -> (state, readings, findings). `state` never changes."""
 
 import math
 from collections.abc import Mapping
-from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +37,7 @@ class SharesInput(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """The statistic and limit of the chart's part that is nearest its limit. Both are None while it learns."""
+    """The statistic and limit of the chart's part that is nearest its limit. None while it learns."""
 
     name: str
     statistic: float | None
@@ -59,11 +58,10 @@ class SharesStep(NamedTuple):
 def step_shares(state: SharesState | None, given: SharesInput) -> SharesStep:
     """A state of None is a new stream's, which signals once it has learned."""
     period = _period(given, state is not None)
-    step = advance(state and state.memory, period)
+    step = advance(None if state is None else state.memory, period)
     scene = Scene(step.comparison, given.graph.roster, given.profile, given.family)
-    strengths = list(map(truediv, step.statistics, step.limits))
-    findings, signalling = find(scene, step) if max(strengths) >= 1 else ([], set())
-    readings = [_reading(name, step, strengths, name in signalling) for name in CHARTS if name in given.rates]
+    findings, signalling = find(scene, step) if max(step.strengths) >= 1 else ([], set())
+    readings = [_reading(name, step, name in signalling) for name in CHARTS if name in given.rates]
     after = first_state(step.memory, 1) if state is None else next_state(state, period, step.memory)
     return SharesStep(after, readings, findings, step.absorbed, scene)
 
@@ -86,9 +84,9 @@ def _moved(before: Roster, now: Roster) -> Ints | None:
     return None if ids is now.table.ids or ids == now.table.ids[: len(ids)] else now.locate(ids)
 
 
-def _reading(name: str, step: Advance, strengths: list[float], signal: bool) -> Reading:
+def _reading(name: str, step: Advance, signal: bool) -> Reading:
     parts = CHARTS[name]
-    nearest = strengths.index(max(strengths[parts]), parts.start)
+    nearest = step.strengths.index(max(step.strengths[parts]), parts.start)
     if step.limits[nearest] == math.inf:
         return Reading(name, None, None, False)
     # The charts are one-sided, and a reading is judged by its size.

@@ -1,6 +1,6 @@
 """The layer of shares in format 2: a checkpoint of its memory, and a journal of the periods since.
 
-The records are frozen: a change to one needs a new format. Loading replays the journal, and so goes on bit for bit.
+The records are frozen: a change to one needs a new format. Loading replays the journal.
 """
 
 from collections.abc import Mapping
@@ -31,6 +31,7 @@ Rate = Annotated[float, Meta(ge=0, le=1)]
 class _Pool(Record, frozen=True):
     squares: Array
     counts: Array
+    variances: Array
 
 
 class _Seasons(Record, frozen=True):
@@ -41,7 +42,7 @@ class _Seasons(Record, frozen=True):
 class _Nodes(Record, frozen=True):
     amount: Array
     exposure: Array
-    record: Array
+    own: Array
     trend: Array
     pool: _Pool
     seasons: _Seasons
@@ -50,7 +51,7 @@ class _Nodes(Record, frozen=True):
 class _Pairs(Record, frozen=True):
     keys: Array
     amount: Array
-    record: Array
+    own: Array
     trend: Array
     pool: _Pool
 
@@ -71,8 +72,9 @@ class _Structure(Record, frozen=True):
 
 class _History(Record, frozen=True):
     values: Array
+    latest: Array
     limits: tuple[Annotated[float, Meta(gt=0)], ...]
-    rates: tuple[Rate, Rate, Rate]
+    rates: tuple[Rate, Rate, Rate] | None
 
 
 class _Hold(Record, frozen=True):
@@ -131,7 +133,9 @@ def dump_shares(state: SharesState | None, since: SharesState | None = None) -> 
     sections: dict[str, bytes | None] = {}
     if since is not None:
         sections = {_ENTRY.format(since.serial - back): None for back in range(len(since.journal))}
-    sections[_CHECKPOINT] = state and encode(_Checkpoint(state.serial, recast(state.memory, _Memory)))
+    sections[_CHECKPOINT] = (
+        None if state is None else encode(_Checkpoint(state.serial, recast(state.memory, _Memory)))
+    )
     return sections
 
 

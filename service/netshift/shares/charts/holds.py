@@ -1,30 +1,35 @@
 """What becomes of a node or pair that signals.
 
-While it signals it is *held*: it learns nothing. If it stops signalling, that was a burst, and goes on its
-record. If it goes on, it is *rebased*: its present level is normal. Should it then go back to where it was, it
-is rebased again without a signal, for a recovery is no new alarm.
+While it signals it is *held*: it learns nothing. If it stops signalling, that was a burst, and raises its own
+variance. If it goes on, it is *rebased*: its present level is normal. Should it then go back to where it was,
+it is rebased again without a signal, for a recovery is no new alarm.
 """
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from netshift.arrays import Ints
+from netshift.shares.arrays import ONE, Singles
+from netshift.shares.memory.pace import Pace
 
 # Of each kind. Past this many at once, the rest are learned like any outlier.
 MOST_HELD = 200
 # A recovery undoes the logarithm of the change to within this part of it.
 _UNDONE = 0.5
+# A former level is remembered for this many spans.
+_SHIFT_SPANS = 3
+
+Changes = Callable[[list[int]], list[float]]
 
 
 class Hold(Struct, frozen=True):
     periods: int
     """Signals in a row."""
     burst: tuple[float, ...]
-    """Its record for each measure, had its first signal been learned."""
+    """Its own variance for each measure, had its first signal been learned."""
 
 
 class Shift(Struct, frozen=True):
@@ -43,48 +48,44 @@ class Holds(Struct, frozen=True):
 
 class Verdict(NamedTuple):
     holds: Holds
-    lasting: list[int]
-    """Those whose change is normal from now on."""
+    rebased: list[int]
     bursts: dict[int, tuple[float, ...]]
-    """Those that have stopped signalling, with their records."""
+    """Those that have stopped signalling, with their own variances."""
 
 
 NO_HOLDS = Holds({}, {})
 
 
-def log_change(observed: float, expected: float) -> float:
-    return math.log((observed + 1) / (expected + 1))
+def log_change(observed: Singles, expected: Singles) -> Singles:
+    return np.log((observed + ONE) / (expected + ONE))
 
 
-def recovered(holds: Holds, change_of: Callable[[int], float]) -> list[int]:
-    """Those that are back at the level from before their lasting change."""
-    return [
-        key
-        for key, shift in holds.shifts.items()
-        if abs(change_of(key) + shift.change) < _UNDONE * abs(shift.change)
-    ]
+def recovered(holds: Holds, changes: Changes) -> tuple[list[int], Holds]:
+    """Those that are back at the level from before their lasting change, and the holds without them."""
+    now = zip(holds.shifts.items(), changes(list(holds.shifts)), strict=True)
+    back = [key for (key, shift), change in now if abs(change + shift.change) < _UNDONE * abs(shift.change)]
+    return back, Holds(holds.held, {key: shift for key, shift in holds.shifts.items() if key not in back})
+
+
+def lasting(holds: Holds, signals: Iterable[int], patience: int) -> list[int]:
+    """Those of the signals whose change is normal from now on."""
+    return [key for key in signals if key in holds.held and holds.held[key].periods + 1 >= patience]
 
 
 def judge(
-    holds: Holds,
-    signals: Mapping[int, tuple[float, ...]],
-    back: list[int],
-    change_of: Callable[[int], float],
-    patience: int,
-    ages: tuple[int, int],
+    holds: Holds, signals: Mapping[int, list[float]], rebased: list[int], changes: Changes, pace: Pace
 ) -> Verdict:
-    """`signals` has the record that each would learn. `ages` are now, and when a shift made now is forgotten."""
-    held, lasting = {}, []
-    shifts = {key: shift for key, shift in holds.shifts.items() if shift.until > ages[0] and key not in back}
-    for key, record in signals.items():
-        before = holds.held.get(key, Hold(0, record))
-        if before.periods + 1 < patience:
+    """`signals` has the own variances that each would learn from this period."""
+    held = {}
+    for key, own in signals.items():
+        before = holds.held.get(key, Hold(0, tuple(own)))
+        if key not in rebased:
             held[key] = Hold(before.periods + 1, before.burst)
-        else:
-            lasting.append(key)
-            shifts[key] = Shift(change_of(key), ages[1])
+    shifts = {key: shift for key, shift in holds.shifts.items() if shift.until > pace.age}
+    for key, change in zip(rebased, changes(rebased) if rebased else [], strict=True):
+        shifts[key] = Shift(change, pace.age + _SHIFT_SPANS * pace.span)
     bursts = {key: hold.burst for key, hold in holds.held.items() if key not in signals}
-    return Verdict(Holds(held, dict(list(shifts.items())[-MOST_HELD:])), lasting, bursts)
+    return Verdict(Holds(held, dict(list(shifts.items())[-MOST_HELD:])), rebased, bursts)
 
 
 def moved_holds(holds: Holds, move: Callable[[Ints], Ints]) -> Holds:

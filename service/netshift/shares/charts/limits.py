@@ -5,8 +5,8 @@ equally. A part that is a maximum over many nodes or pairs has an exponential ta
 
     limit = u + beta log(0.1 / rate),
 
-where u is its 90th percentile. A part that is one standardized number has a normal tail. No limit is below the
-one for independent normal scores.
+where u is its 90th percentile. A part that is one standardized number has a normal tail. No limit is below
+the one for independent normal scores.
 """
 
 import math
@@ -42,16 +42,19 @@ CHARTS = {
 }
 
 HISTORY = 256
-# Statistics are kept from this age on, and give limits once there are this many.
-FIRST_KEPT, FEWEST = 8, 12
-_REFIT_EVERY = 16
+# Statistics are kept from this age on. They join the history in batches: small ones while it is short.
+FIRST_KEPT, _SMALL_BATCH, BATCH = 8, 4, 16
+# Limits need this many periods.
+FEWEST = 12
+# A statistic this many times its limit is a change beyond doubt, and says nothing of ordinary periods.
+_BEYOND_DOUBT = 3.0
 _TAIL = 0.1
-# From the median to the 90th percentile: in scales of a Gumbel law, and in standard deviations of a normal one.
+# From the median to the 90th percentile: in a Gumbel law's scales, and in a normal one's deviations.
 _GUMBEL_GAP, _NORMAL_GAP = 1.884, 1.282
 # Bursts can be rarer than u shows, so beta is the mean excess over u, up to this many times what the
-# percentiles say. More would let changes hide one another. Nothing falls below zero, so falls need none of it.
+# percentiles say. More would let changes hide one another. Falls end at zero, and need none of it.
 _HEAVIEST_TAIL = np.array([1.0 if part.kind in ("fall", "stop") else 3.0 for part in PARTS])
-# Four nodes that have just begun to deal with each other have this density by their third period.
+# Above the density of any tree, and below that of four nodes that all deal with each other.
 _LEAST_RING = 3.5
 _PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
 
@@ -59,23 +62,26 @@ _PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
 class History(Struct, frozen=True):
     values: Singles
     """(periods, parts), oldest first."""
+    latest: Singles
+    """The periods that do not fill a batch yet."""
     limits: tuple[float, ...]
     """Infinite for a part that cannot signal."""
-    rates: Rates
-    """Those that the limits are for."""
+    rates: Rates | None
+    """Those that the limits are for; None if the values have changed since."""
 
 
-EMPTY_HISTORY = History(np.zeros((0, len(PARTS)), np.float32), (math.inf,) * len(PARTS), (0.0, 0.0, 0.0))
+_NONE = np.zeros((0, len(PARTS)), np.float32)
+EMPTY_HISTORY = History(_NONE, _NONE, (math.inf,) * len(PARTS), None)
 
 
-def refitted(history: History, rates: Rates, nodes: Pool, pairs: Pool, pace: Pace) -> History:
+def refitted(history: History, rates: Rates, nodes: Pool, pairs: Pool) -> History:
     """The history with limits that are up to date."""
-    count = len(history.values)
-    if count < FEWEST or (rates == history.rates and pace.age % (_REFIT_EVERY if count == HISTORY else 4)):
+    if rates == history.rates or len(history.values) < FEWEST:
         return history
-    periods = min(pace.age, pace.span)
-    active = [max(float(pool.counts.sum(1).max()) / periods, 1.0) for pool in (nodes, pairs)]
-    return History(history.values, tuple(fit_limits(history.values, rates, *active).tolist()), rates)
+    active = [max(float(pool.counts.sum(1).max()), 1.0) for pool in (nodes, pairs)]
+    return History(
+        history.values, history.latest, tuple(fit_limits(history.values, rates, *active).tolist()), rates
+    )
 
 
 def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Floats:
@@ -97,8 +103,12 @@ def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Flo
     return np.where(allowed > 0, np.maximum(limits, least), np.inf)
 
 
-def next_history(history: History, values: list[float], pace: Pace) -> History:
-    if pace.age < FIRST_KEPT:
+def next_history(history: History, values: list[float], strengths: list[float], pace: Pace) -> History:
+    if pace.age < FIRST_KEPT or max(strengths) > _BEYOND_DOUBT:
         return history
-    kept = np.concatenate([history.values[1 - HISTORY :], np.array([values], np.float32)])
-    return History(kept, history.limits, history.rates)
+    latest = np.concatenate([history.latest, np.array([values], np.float32)])
+    if len(latest) < (BATCH if len(history.values) >= 4 * BATCH else _SMALL_BATCH):
+        return History(history.values, latest, history.limits, history.rates)
+    return History(
+        np.concatenate([history.values[len(latest) - HISTORY :], latest]), _NONE, history.limits, None
+    )

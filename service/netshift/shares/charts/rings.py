@@ -11,12 +11,12 @@ import numpy as np
 
 from netshift.arrays import Ints
 from netshift.shares.arrays import Singles, heaviest, single
-from netshift.shares.memory.pairs import PairComparison
+from netshift.shares.memory.fitting import PairComparison
 
 # A pair is evidence only so far as it has over this many times its expected weight.
 _TIMES_EXPECTED = single(4)
-# A pair's evidence is its trend, between these. One flood is no ring.
-_LEAST, _MOST = single(0.8), single(4)
+# A pair's evidence is its trend, between these. The most is below any limit, so a tree is no ring.
+_LEAST, _MOST = single(0.8), single(3)
 # Four nodes that all deal with each other.
 FEWEST_PAIRS = 6
 # Only this many pairs are searched, those with the most evidence.

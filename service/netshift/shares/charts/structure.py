@@ -1,11 +1,12 @@
-"""Whether who deals with whom has changed. Two numbers describe a period, and each is set against its own past.
+"""Whether who deals with whom has changed. Two numbers describe a period, each set against its own past.
 
-*Strangeness* rises when weight moves to pairs that seldom had any. A pair's lift is log(0.1 + 0.9 m / g), where
-m is its remembered weight and g what the sizes of its ends alone would give it. Each sender's mean lift is set
-against its usual one.
+*Strangeness* rises when weight moves to pairs that seldom had any. Let m be a pair's remembered weight, and g
+what the sizes of its ends alone would give it. Were a thirtieth of the traffic drawn from g, a unit on this
+pair would be of that kind with the chance 1 / (1 + 30 m / g). Its mean is the score test of such a
+mixture. It is taken for each sender, against the sender's usual one.
 
 *Persistence* rises when the same pairs stay above or below expectation, as when a community splits. It is the
-correlation of the pairs' scores with their trends before the period.
+correlation of the pairs' scores with their trends from before the period.
 """
 
 import math
@@ -14,38 +15,39 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Ints
-from netshift.shares.arrays import ONE, TINY, Singles, single, sums
+from netshift.arrays import Ints, largest
+from netshift.shares.arrays import TINY, Singles, carried, single, sums
+from netshift.shares.memory.fitting import PairComparison
 from netshift.shares.memory.nodes import PARTNERS, NodeComparison
-from netshift.shares.memory.pace import Pace
-from netshift.shares.memory.pairs import Joined, PairComparison
-from netshift.shares.memory.scores import FIRST_SCORED, LARGEST_STEP, TREND_KEPT, TREND_SCALE
+from netshift.shares.memory.pace import FIRST_SCORED, Pace
+from netshift.shares.memory.pairs import Joined
+from netshift.shares.memory.scores import LARGEST_STEP, SUPPORT, TREND_KEPT, TREND_SCALE
 
-# The 0.1 over the 0.9: it gives a pair that was never seen a finite lift.
-_UNSEEN = single(1 / 9)
+_ODDS = single(1 / 30)
 # A sender counts for at most this many pairs, so that one mass mailing is not the whole network.
 _MOST_PAIRS = single(8)
-_USUAL_KEPT = single(0.9)
+# A sender's usual strangeness follows about ten periods; while the memory is new, about two.
+_USUAL_KEPT, _NEW_USUAL_KEPT, _FADED = single(0.9), single(0.5), 1e-3
 # Periods in which a young or rebuilt memory changes too fast for these numbers to have a steady mean.
 SETTLING = 8
 # In standard deviations: the most that one period moves a baseline.
 _ORDINARY = 3.0
-# Neither number is ever taken to be steadier than this, though a timetable may repeat exactly.
-_LEAST_VARIANCE = (0.04**2, 0.7**2)
+# Neither number is taken to be steadier than this, though a timetable may repeat exactly.
+_LEAST_VARIANCES = 0.005**2, 0.7**2
 
 
 class Baseline(Struct, frozen=True):
-    mean: float = 0.0
-    variance: float = 0.0
-    trend: float = 0.0
+    mean: float
+    variance: float
+    trend: float
 
 
 class StructureMemory(Struct, frozen=True):
     usual: Singles
-    """Each sender's usual mean lift."""
+    """Each sender's usual strangeness."""
     seen: Singles
     """The discounted number of pairs behind it."""
-    baselines: tuple[Baseline, Baseline]
+    baselines: tuple[Baseline, ...]
     settled: int
     """Periods since the memory of pairs began, or was rebuilt."""
     signalled: int
@@ -55,28 +57,24 @@ class StructureMemory(Struct, frozen=True):
 class StructureComparison(NamedTuple):
     values: tuple[float, float]
     """Strangeness and persistence."""
-    statistics: tuple[float, float]
-    baselines: tuple[Baseline, Baseline]
+    statistics: list[float]
+    baselines: tuple[Baseline, ...]
     """With this period's trends."""
     change: Singles
-    """Each sender's mean lift, less its usual one."""
+    """Each sender's strangeness, less its usual one."""
     counts: Singles
     margins: tuple[Singles, Singles]
-    """Each node's remembered weight as a sender, and its share of it as a receiver."""
+    """Each node's remembered weight as a sender, and its share as a receiver."""
 
 
 def empty_structure() -> StructureMemory:
     none = np.zeros(0, np.float32)
-    return StructureMemory(none, none, (Baseline(), Baseline()), 0, 0)
+    return StructureMemory(none, none, (Baseline(0.0, 0.0, 0.0),) * 2, 0, 0)
 
 
 def resized_structure(memory: StructureMemory, count: int, moved: Ints | None) -> StructureMemory:
-    arrays = np.zeros((2, count), np.float32)
-    if moved is None:
-        arrays[:, : len(memory.usual)] = memory.usual, memory.seen
-    else:
-        arrays[:, moved[moved >= 0]] = memory.usual[moved >= 0], memory.seen[moved >= 0]
-    return StructureMemory(arrays[0], arrays[1], memory.baselines, memory.settled, memory.signalled)
+    usual, seen = carried(memory.usual, count, moved, 0), carried(memory.seen, count, moved, 0)
+    return StructureMemory(usual, seen, memory.baselines, memory.settled, memory.signalled)
 
 
 def compare_structure(
@@ -86,33 +84,46 @@ def compare_structure(
     weights: Singles,
     nodes: NodeComparison,
     pairs: PairComparison,
+    held: list[int],
 ) -> StructureComparison:
-    (source, target), amount, count = ends, joined.memory.amount, len(pairs.sent)
-    sent, received, directed = pairs.sent, sums(pairs.target, amount, count), len(nodes.z) > 3
-    if not directed:
-        received = sent + received
-        sent = received
-    margins = sent + TINY, received / (np.add.reduce(received) + TINY) + TINY
-    ratio = affinity(amount.take(joined.at), ends, margins)
+    """`held` has the nodes that are signalling, alone or in a pair. That their change persists is known."""
+    (source, target), amount, sent, count = ends, joined.memory.amount, pairs.sent, len(pairs.sent)
+    # A receiver's size is its share of partners, which no flood elsewhere can change.
+    margins = sent + TINY, nodes.share[nodes.rows(PARTNERS).stop - 1] + TINY
+    if nodes.roles == 1:
+        margins = (np.sqrt(margins[0] * margins[1]),) * 2
     trusted = weights * pairs.trust.take(joined.at)
-    lifts = trusted * _UNSEEN / (ratio + _UNSEEN)
-    total, lift = np.bincount(source, trusted, count), np.bincount(source, lifts, count)
-    if not directed:
-        total, lift = total + np.bincount(target, trusted, count), lift + np.bincount(target, lifts, count)
-    change = (lift / (total + TINY)).astype(np.float32) - memory.usual
-    counts = np.minimum(nodes.observed[PARTNERS * (1 + directed)], _MOST_PAIRS) * (sent > TINY)
+    strange = trusted * _ODDS / (affinity(amount.take(joined.at), ends, margins) + _ODDS)
+    total, part = sums(source, trusted, count), sums(source, strange, count)
+    if nodes.roles == 1:
+        total, part = total + sums(target, trusted, count), part + sums(target, strange, count)
+    change = part / (total + TINY) - memory.usual
+    counts = np.minimum(nodes.observed[PARTNERS * nodes.roles], _MOST_PAIRS) * (sent > TINY)
     known = np.minimum(counts, memory.seen)
-    strangeness = float(np.add.reduce(known * change)) / math.sqrt(np.add.reduce(known) + 1)
+    # The strangest sender is left out: what one node does is for the chart `nodes`.
+    each = known * change
+    strangeness = (float(np.add.reduce(each)) - max(largest(each), 0)) / math.sqrt(
+        float(np.add.reduce(known)) + 1
+    )
 
     products = pairs.steps * joined.memory.trend
-    persistence = float(np.add.reduce(products)) / math.sqrt(np.add.reduce(products * products) + 1)
+    if held:
+        counted = np.ones(count, bool)
+        counted[held] = False
+        products *= counted[pairs.source] & counted[pairs.target]
+    persistence = float(np.add.reduce(products)) / math.sqrt(float(np.add.reduce(products * products)) + 1)
 
-    values = strangeness, persistence
-    first, second = (
-        _standardized(value, baseline, least, memory.settled)
-        for value, baseline, least in zip(values, memory.baselines, _LEAST_VARIANCE, strict=True)
-    )
-    return StructureComparison(values, (first[0], second[0]), (first[1], second[1]), change, counts, margins)
+    values, statistics, baselines = (strangeness, persistence), [], []
+    for value, baseline, least in zip(values, memory.baselines, _LEAST_VARIANCES, strict=True):
+        z = (
+            (value - baseline.mean)
+            / math.sqrt(max(baseline.variance, least))
+            * (memory.settled >= 2 * SETTLING)
+        )
+        trend = TREND_KEPT * baseline.trend + max(-LARGEST_STEP, min(z, LARGEST_STEP))
+        statistics.append(max(z, min(trend * TREND_SCALE, SUPPORT * z)))
+        baselines.append(Baseline(baseline.mean, baseline.variance, trend))
+    return StructureComparison(values, statistics, tuple(baselines), change, counts, margins)
 
 
 def affinity(amount: Singles, ends: tuple[Ints, Ints], margins: tuple[Singles, Singles]) -> Singles:
@@ -120,39 +131,29 @@ def affinity(amount: Singles, ends: tuple[Ints, Ints], margins: tuple[Singles, S
     return amount / (margins[0].take(ends[0]) * margins[1].take(ends[1]))
 
 
-def _standardized(value: float, baseline: Baseline, least: float, settled: int) -> tuple[float, Baseline]:
-    if settled < 2 * SETTLING:
-        return 0.0, baseline
-    z = (value - baseline.mean) / math.sqrt(max(baseline.variance, least))
-    trend = float(TREND_KEPT) * baseline.trend + max(-float(LARGEST_STEP), min(z, float(LARGEST_STEP)))
-    return max(z, min(trend * TREND_SCALE, 3 * z)), Baseline(baseline.mean, baseline.variance, trend)
-
-
 def next_structure(
     memory: StructureMemory, now: StructureComparison, pace: Pace, held: bool
 ) -> StructureMemory:
     if held:
         return StructureMemory(memory.usual, memory.seen, now.baselines, memory.settled, memory.signalled + 1)
-    seen = memory.seen * (_USUAL_KEPT if memory.settled >= FIRST_SCORED else ONE / 2) + now.counts
-    lift = memory.usual + now.change * now.counts / (seen + TINY)
+    seen = memory.seen * (_USUAL_KEPT if memory.settled >= FIRST_SCORED else _NEW_USUAL_KEPT) + now.counts
+    usual: Singles = memory.usual + now.change * now.counts / (seen + TINY)
     if pace.sweeps:
-        seen *= seen > 1e-3
-    first, second = (
-        _followed(baseline, value, least, memory.settled, pace)
-        for baseline, value, least in zip(now.baselines, now.values, _LEAST_VARIANCE, strict=True)
-    )
-    return StructureMemory(lift, seen, (first, second), memory.settled + 1, 0)
+        seen *= seen > _FADED
+    each = zip(now.baselines, now.values, _LEAST_VARIANCES, strict=True)
+    baselines = [_followed(baseline, value, least, memory.settled, pace) for baseline, value, least in each]
+    return StructureMemory(usual, seen, tuple(baselines), memory.settled + 1, 0)
 
 
 def _followed(baseline: Baseline, value: float, least: float, settled: int, pace: Pace) -> Baseline:
+    """The mean follows half a span and the variance two, or all periods so far while those are fewer."""
     error = value - baseline.mean
     if settled < SETTLING:
         return Baseline(baseline.mean + error / 2, baseline.variance, 0.0)
     if pace.age >= 2 * SETTLING:
         bound = _ORDINARY * math.sqrt(max(baseline.variance, least))
         error = max(-bound, min(error, bound))
-    mean = baseline.mean + error / min((settled - SETTLING) / 2 + 2, pace.span / 2)
-    variance = baseline.variance + (error * error - baseline.variance) / min(
-        pace.age - SETTLING + 1, 2 * pace.span
-    )
-    return Baseline(mean, variance, baseline.trend)
+    of_mean = min((settled - SETTLING) / 2 + 2, pace.span / 2)
+    of_variance = min(max(pace.age - SETTLING, 0) + 1, 2 * pace.span)
+    variance = baseline.variance + (error * error - baseline.variance) / of_variance
+    return Baseline(baseline.mean + error / of_mean, variance, baseline.trend)

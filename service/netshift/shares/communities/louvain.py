@@ -1,7 +1,7 @@
 """Modularity clustering by the Louvain method (Blondel, Guillaume, Lambiotte and Lefebvre, 2008).
 
-Nodes move many at a time, as in its parallel forms, so that each sweep is a few sparse-matrix operations. Which
-of them may move in a sweep is drawn from a fixed seed, and the result is the same on every run.
+Nodes move many at a time, as in its parallel forms, so that each sweep is a few sparse-matrix operations.
+Which of them may move in a sweep is drawn from a fixed seed, and the result is the same on every run.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ from scipy.sparse import coo_array, csr_array
 
 from netshift.arrays import Floats, Ints
 
-_MOST_SWEEPS, _MOST_LEVELS = 12, 8
+_MOST_SWEEPS, _MOST_LEVELS = 24, 8
 # If all moved at once, two neighbours would swap places for ever.
-_MOVING = 0.6
+_MOVING = 0.5
 # A level ends when no more than this part of the nodes would still move.
 _SETTLED = 0.01
 

@@ -4,7 +4,7 @@ from netshift.arrays import Ints
 from netshift.shares.communities.partition import MOST_COMMUNITIES, NO_COMMUNITY
 
 OTHER = "other"
-# As an attribute, only this many have a name: `pair(community)` needs the square of their number in coefficients.
+# As an attribute, only this many have a name: `pair(community)` has a coefficient for each two.
 MOST_NAMED = 12
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netshift.arrays import Floats, Ints
-from netshift.shares.arrays import heaviest, pair_ends
+from netshift.shares.arrays import Singles, heaviest, pair_ends, sums
 from netshift.shares.communities.louvain import louvain, modularity, symmetric
 from netshift.shares.memory.pairs import PairMemory
 
@@ -27,17 +27,8 @@ def is_due(settled: int) -> bool:
     return rest == 0 and doublings.bit_count() == 1
 
 
-def resized_communities(labels: Ints, count: int, moved: Ints | None) -> Ints:
-    result = np.full(count, NO_COMMUNITY)
-    if moved is None:
-        result[: len(labels)] = labels
-    else:
-        result[moved[moved >= 0]] = labels[moved >= 0]
-    return result
-
-
 def reviewed(labels: Ints, memory: PairMemory, latest: tuple[Ints, Ints]) -> Ints:
-    """Each node's community, from 1; `labels` itself if they stand. The memory has not seen the `latest` pairs."""
+    """Each node's community, from 1; `labels` itself if they stand. The memory lacks the `latest` pairs."""
     (source, target), count = pair_ends(memory.keys), len(labels)
     # The root keeps one heavy pair from being a community of its own.
     weights = np.sqrt(memory.amount).astype(np.float64)
@@ -48,7 +39,7 @@ def reviewed(labels: Ints, memory: PairMemory, latest: tuple[Ints, Ints]) -> Int
     nodes, ends = np.unique([source[top], target[top]], return_inverse=True)
     found = np.full(count, NO_COMMUNITY)
     found[nodes] = louvain(symmetric(ends[0], ends[1], weights[top], len(nodes))) + 1
-    found = _largest(found, np.bincount(source, weights, count) + np.bincount(target, weights, count))
+    found = _largest(found, sums(source, memory.amount, count) + sums(target, memory.amount, count))
     found = _joined(found, source, target, weights)
     if modularity(*latest, np.ones(len(latest[0])), found) < _LEAST_MODULARITY:
         return labels
@@ -61,7 +52,7 @@ def reviewed(labels: Ints, memory: PairMemory, latest: tuple[Ints, Ints]) -> Int
     return _renumbered(found, labels)
 
 
-def _largest(labels: Ints, degree: Floats) -> Ints:
+def _largest(labels: Ints, degree: Singles) -> Ints:
     """Communities numbered by weight. The tiny ones, and those past the limit, are dissolved."""
     weight = np.bincount(labels, degree) * (np.bincount(labels) >= FEWEST_NODES)
     weight[NO_COMMUNITY] = 0
@@ -90,7 +81,7 @@ def _joined(labels: Ints, source: Ints, target: Ints, weights: Floats) -> Ints:
 
 
 def _renumbered(found: Ints, before: Ints) -> Ints:
-    """Each community takes the number of the old one that it shares most nodes with, or the lowest free one."""
+    """Each community takes the number of the old one that it overlaps most, or the lowest free one."""
     size = MOST_COMMUNITIES + 1
     shared = np.bincount(found * size + before, minlength=size * size).reshape(size, size)
     shared[NO_COMMUNITY] = shared[:, NO_COMMUNITY] = 0

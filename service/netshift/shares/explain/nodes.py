@@ -1,12 +1,9 @@
 """Findings about single nodes."""
 
-import numpy as np
-
 from netshift.detection.diagnosis.causes import side
 from netshift.detection.diagnosis.sentence import _figure
 from netshift.messages.outputs import Cause
-from netshift.shares.arrays import Singles
-from netshift.shares.explain.scene import Finding, Scene, periods_before
+from netshift.shares.explain.scene import MOSTLY, Finding, Scene, periods_before
 from netshift.shares.memory.nodes import NEW_PARTNERS, PARTNERS, WEIGHT
 from netshift.shares.signals import Signal
 
@@ -39,6 +36,7 @@ def node_finding(scene: Scene, signal: Signal) -> Finding:
     )
     return Finding(
         "nodes",
+        signal.kind,
         f"node {cause.name} {cause.direction}",
         signal.strength,
         (cause,),
@@ -66,19 +64,16 @@ def _of_partners(scene: Scene, signal: Signal, observed: float, expected: float)
     verb = ("reached", "was reached by")[signal.role] if scene.profile.directed else "dealt with"
     partners = f"{observed:,.0f} {'new ' * (signal.measure == NEW_PARTNERS)}partner{'s' * (observed != 1)}"
     usual = f"about {_figure(expected)}" if expected >= 0.05 else "none"
-    return f"Node {scene.name(signal.at)} {verb} {'only ' * (observed < expected)}{partners}, against {usual} expected."
+    only = "only " * (observed < expected)
+    return f"Node {scene.name(signal.at)} {verb} {only}{partners}, against {usual} expected."
 
 
-def main_pair(scene: Scene, signal: Signal) -> tuple[int, float] | None:
-    """The pair with most of a node's excess, or of its remembered weight if it fell; and that pair's part."""
+def main_pair(scene: Scene, signal: Signal) -> int | None:
+    """The pair that has nearly all of a node's excess or shortfall, if one has."""
     pairs, node = scene.now.pairs, signal.at
     ends = (pairs.source, pairs.target)[signal.role] == node
     (own,) = (ends if scene.profile.directed else ends | (pairs.target == node)).nonzero()
-    usual: Singles = scene.now.joined.memory.amount[own]
-    if not len(own):
+    if signal.kind == "reach" or not len(own):
         return None
-    if signal.kind == "fall":
-        return int(own[usual.argmax()]), float(usual.max() / max(usual.sum(), np.float32(1e-30)))
-    expected = scene.now.nodes.expected[signal.role, node]
-    excess = pairs.observed[own] - usual * (expected / max(usual.sum(), expected, np.float32(1e-30)))
-    return int(own[excess.argmax()]), float(excess.max() / max(excess[excess > 0].sum(), np.float32(1e-30)))
+    change = (pairs.observed[own] - scene.usual_weights[own]) * (-1 if signal.kind == "fall" else 1)
+    return int(own[change.argmax()]) if change.max() >= MOSTLY * change.sum() > 0 else None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,26 @@ from netshift.messages.outputs import Cause
 from netshift.model.families.base import Family
 from netshift.network.labels import node_labels
 from netshift.network.roster import Roster
-from netshift.shares.arrays import TINY, Singles, heaviest, sums
-from netshift.shares.charts.structure import affinity
+from netshift.shares.arrays import Singles, heaviest
+from netshift.shares.charts.limits import Kind
 from netshift.shares.comparison import Comparison
+from netshift.shares.memory.fitting import fitted
+from netshift.shares.memory.nodes import WEIGHT
 from netshift.shares.memory.scores import TREND_KEPT
 
 # The wire format's limit on a cause's `nodes`.
 MOST_NAMED = 10
+# A change is that of one pair, or of a few nodes, if they have this part of it.
+MOSTLY = 0.7
+# A trend is then near its final height, and tells no more of its age.
+_FURTHEST_BACK = 4
 
 
 class Finding(NamedTuple):
     """One thing that has changed."""
 
     chart: str
+    kind: Kind
     key: str
     """The same in each period for as long as the same thing goes on."""
     strength: float
@@ -59,18 +67,9 @@ class Scene:
         return self.pair_weights(self.now.nodes.expected)
 
     def pair_weights(self, expected: Singles) -> Singles:
-        """The pairs' expected weights, where the nodes' are `expected`."""
-        pairs, amount = self.now.pairs, self.now.joined.memory.amount
-        if self.profile.directed:
-            return amount * (expected[0] / (pairs.sent + TINY))[pairs.source]
-        ratio = expected[0] / (pairs.sent + sums(pairs.target, amount, len(pairs.sent)) + TINY)
-        return amount * np.sqrt(ratio[pairs.source]) * np.sqrt(ratio[pairs.target])
-
-    @cached_property
-    def affinities(self) -> Singles:
-        """Each pair's remembered weight, over what the sizes of its ends alone would give it."""
-        pairs, amount = self.now.pairs, self.now.joined.memory.amount
-        return affinity(amount, (pairs.source, pairs.target), self.now.structure.margins)
+        """The pairs' expected weights, where the nodes' measures are `expected`."""
+        pairs, totals = self.now.pairs, expected[self.now.nodes.rows(WEIGHT)]
+        return fitted(self.now.memory.pairs.amount, (pairs.source, pairs.target), pairs.sent, totals)
 
     @property
     def unit(self) -> float:
@@ -131,9 +130,6 @@ class Scene:
 
 def periods_before(z: float, trend: float) -> int:
     """For how many earlier periods a score like this one must have lasted to build up this trend."""
-    periods, built = 0, 1.0
-    # A trend is within a tenth of its final height after eight periods, and tells no more.
-    while z and periods < 8 and built + float(TREND_KEPT) ** (periods + 1) / 2 < trend / z:
-        periods += 1
-        built += float(TREND_KEPT) ** periods
-    return periods
+    heights = accumulate(TREND_KEPT**lag for lag in range(_FURTHEST_BACK + 1))
+    misses = [abs(height * z - trend) for height in heights]
+    return misses.index(min(misses))

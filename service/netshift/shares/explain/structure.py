@@ -5,21 +5,23 @@ import numpy as np
 from netshift.arrays import Flags, Ints
 from netshift.messages.outputs import Cause
 from netshift.shares.arrays import heaviest
+from netshift.shares.charts.limits import PARTS, STRANGENESS
+from netshift.shares.charts.structure import affinity
 from netshift.shares.communities.louvain import louvain, symmetric
 from netshift.shares.communities.names import community_name
 from netshift.shares.communities.partition import FEWEST_NODES, MOST_COMMUNITIES, MOST_PAIRS, NO_COMMUNITY
 from netshift.shares.explain.scene import Finding, Scene, periods_before
 from netshift.shares.memory.scores import TREND_KEPT
 
-# Two communities merge if the traffic between them is this many times the expected, and holds this part of all
-# the excess between communities.
+# Two communities merge if the traffic between them is this many times the expected, and holds this part of
+# all the excess between communities.
 _MERGE_RATIO, _MERGE_PART = 1.5, 0.5
 # One splits if the traffic between its parts is no more than this part of the expected.
 _SPLIT_RATIO = 0.4
 # Either must be this many Poisson deviations from the expected.
 _CLEAR = 4.0
-# A pair is unusual if it is remembered with less than this part of what its ends' sizes would give it.
-_UNUSUAL = 0.25
+# Pairs that are remembered with less than these parts of what their ends' sizes would give them are unusual.
+_UNUSUAL = 0.03, 0.1, 0.3, 1.0
 # A finding keeps this many of its pairs, which is more than a picture has room for.
 _MOST_PAIRS_KEPT = 500
 
@@ -32,8 +34,10 @@ def structure_finding(scene: Scene, which: int, limit: float) -> Finding | None:
     if found is None:
         return None
     trend, before = structure.baselines[which].trend, scene.now.memory.structure
-    began = periods_before(trend - float(TREND_KEPT) * before.baselines[which].trend, trend)
-    return found._replace(strength=statistic / limit, began=max(began, before.signalled))
+    began = periods_before(trend - TREND_KEPT * before.baselines[which].trend, trend)
+    return found._replace(
+        kind=PARTS[STRANGENESS + which].kind, strength=statistic / limit, began=max(began, before.signalled)
+    )
 
 
 def _merge(scene: Scene, statistic: float) -> Finding | None:
@@ -58,15 +62,15 @@ def _merge(scene: Scene, statistic: float) -> Finding | None:
     )
     first_members, second_members = (_members(scene, labels == number) for number in divmod(best, size))
     sentence = (
-        f"Communities {first} ({first_members}) and {second} ({second_members}) are merging: the traffic between "
-        f"them rose to {scene.against(cause)}."
+        f"Communities {first} ({first_members}) and {second} ({second_members}) are merging: the traffic "
+        f"between them rose to {scene.against(cause)}."
     )
     return _finding(scene, f"merge {first} {second}", cause, sentence, nodes, between)
 
 
 def _split(scene: Scene, statistic: float) -> Finding | None:
-    """Cluster the community whose pairs stray most on its recent traffic, and test the cut on this period's."""
-    pairs, labels, memory = scene.now.pairs, scene.now.memory.communities, scene.now.joined.memory
+    """Cluster the community that strays most by its pairs' trends, and test the cut on this period."""
+    pairs, labels, memory = scene.now.pairs, scene.now.memory.communities, scene.now.memory.pairs
     home = np.where(labels[pairs.source] == labels[pairs.target], labels[pairs.source], NO_COMMUNITY)
     straying = np.bincount(home, pairs.steps * memory.trend, 1)
     if labels.any():
@@ -104,20 +108,22 @@ def _split(scene: Scene, statistic: float) -> Finding | None:
 
 
 def _rewiring(scene: Scene, statistic: float, which: int) -> Finding | None:
-    pairs, memory = scene.now.pairs, scene.now.joined.memory
-    if which == 0:
-        (chosen,), which_pairs = (scene.affinities < _UNUSUAL).nonzero(), "pairs that seldom have any"
-    if which == 1 or not pairs.observed[chosen].sum() > 2 * pairs.expected[chosen].sum():
-        chosen = (memory.trend > 0 if which else scene.affinities < 1).nonzero()[0]
-        which_pairs = "pairs that had begun to gain it" if which else "the less usual pairs"
+    pairs, memory = scene.now.pairs, scene.now.memory.pairs
+    if which:
+        (chosen,), which_pairs = (memory.trend > 0).nonzero(), "pairs that had begun to gain it"
+    else:
+        ratio = affinity(memory.amount, (pairs.source, pairs.target), scene.now.structure.margins)
+        choices = [(ratio < bound).nonzero()[0] for bound in _UNUSUAL]
+        chosen = max(choices, key=lambda chosen: np.subtract(*np.sqrt(_weights(scene, chosen))))
+        which_pairs = "pairs that seldom have much"
     observed, expected = _weights(scene, chosen)
     if observed <= expected:
         return None
     nodes = _movers(scene, chosen, up=True)
     cause = scene.group("rewiring", which_pairs, nodes, statistic, (observed, expected))
     sentence = (
-        f"Who deals with whom has changed: traffic moved to {which_pairs}, which carried {scene.against(cause)}, "
-        f"most of all at {scene.names(nodes[:3], min(len(nodes), 3))}."
+        f"Who deals with whom has changed: traffic moved to {which_pairs}, which carried "
+        f"{scene.against(cause)}, most of all at {scene.names(nodes[:3], min(len(nodes), 3))}."
     )
     return _finding(scene, "rewiring", cause, sentence, nodes, chosen)
 
@@ -125,7 +131,17 @@ def _rewiring(scene: Scene, statistic: float, which: int) -> Finding | None:
 def _finding(scene: Scene, key: str, cause: Cause, sentence: str, nodes: list[int], pairs: Ints) -> Finding:
     z = scene.now.pairs.z[pairs]
     strongest = pairs[heaviest(z if cause.direction == "up" else -z, _MOST_PAIRS_KEPT)]
-    return Finding("structure", key, 0.0, (cause,), sentence, 0, frozenset(nodes), tuple(strongest.tolist()))
+    return Finding(
+        "structure",
+        "strangeness",
+        key,
+        0.0,
+        (cause,),
+        sentence,
+        0,
+        frozenset(nodes),
+        tuple(strongest.tolist()),
+    )
 
 
 def _weights(scene: Scene, pairs: Ints) -> tuple[float, float]:

@@ -30,12 +30,12 @@ class NodeExpectations(NamedTuple):
 
 
 def node_expectations(scene: Scene, total: float | None = None) -> NodeExpectations:
-    """From before the period was learned. `total` is the network's expected weight; by default, what it had."""
+    """From before the period was learned. `total` is the network's expected weight, or else its own."""
     nodes, memory = scene.now.nodes, scene.now.memory.nodes
     rows, expected = nodes.rows(WEIGHT), _expected(scene, total)
-    found = scores.score(nodes.observed, expected, memory.record, scores.variances(memory.pool))
+    found = scores.score(nodes.observed, expected, memory.own, memory.pool)
     # By the delta method, from the variance of the root.
-    variance = 4 * (expected + 3 / 8).astype(np.float64) * found.pooled * found.own
+    variance = 4 * (expected + 3 / 8).astype(np.float64) * found.pooled * memory.own
     observed, mean = (values[rows].astype(np.float64) * scene.unit for values in (nodes.observed, expected))
     return NodeExpectations(observed, mean, variance[rows] * scene.unit**2)
 
@@ -46,9 +46,7 @@ def _expected(scene: Scene, total: float | None) -> Singles:
         return nodes.expected
     expected, rows = nodes.expected.copy(), nodes.rows(WEIGHT)
     # In an undirected network each weight counts at both ends.
-    expected[rows] = nodes.share[rows] * min(
-        max(total, 0.0) / scene.unit * 2 / nodes.roles, float(scores.LARGEST)
-    )
+    expected[rows] = nodes.share[rows] * min(max(total, 0.0) / scene.unit * 2 / nodes.roles, scores.LARGEST)
     return expected
 
 
@@ -59,7 +57,7 @@ def subgraph(
     groups: Sequence[str] | None = None,
     findings: Sequence[Finding] = (),
 ) -> Subgraph:
-    """`focus` has the ids that the causes name, weightiest first, and `groups` each node's group in the table."""
+    """`focus` has the ids that the causes name, weightiest first; `groups` has each node's in the table."""
     now, usual = scene.now, _expected(scene, total)
     rows, pairs = now.nodes.rows(WEIGHT), now.pairs
     had, expected = now.nodes.observed[rows].sum(0), usual[rows].sum(0)
@@ -110,4 +108,5 @@ def subgraph(
 
 
 def _root_gap(observed: Singles, expected: Singles) -> Singles:
-    return 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
+    gap: Singles = 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
+    return gap

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from netshift.arrays import Flags, Ints, largest
-from netshift.shares.arrays import ONE, TINY, Singles, single
+from netshift.shares.arrays import ONE, TINY, Singles, carried, single
 from netshift.shares.memory import scores, seasons
 from netshift.shares.memory.pace import Pace
 from netshift.shares.memory.scores import Pool, Scores
@@ -17,20 +18,25 @@ from netshift.shares.memory.seasons import NO_SEASONS, Seasons
 from netshift.shares.period import Phases
 
 WEIGHT, PARTNERS, NEW_PARTNERS = range(3)
-# A node with a score beyond this is left out when the period's total is shared out, worst first.
-_DISTORTING, _ROUNDS = 6.0, 3
-# When all nodes stray at once, as on a holiday, the period's own mean square is the yardstick. No node
-# adds more to it than a score of 3, and this many calm nodes are counted in, so that one alone cannot raise it.
-_CROWD_PRIOR, _CROWD_SQUARE = single(9), single(9)
+# A node with a score beyond this is left out when the period's total is shared out. The worst go first, with
+# those that come near them, since they make the others look bad.
+_DISTORTING, _NEAR_WORST, _ROUNDS = 4.5, 0.8, 3
+# Nodes that were expected to have less than this part of the total do not imply one.
+_LEAST_REST = 0.02
+# When all nodes stray at once, as on a holiday, the period's own mean square is the yardstick. No node adds
+# more than this to it, and as many calm nodes are counted in, so that one alone cannot raise it.
+_CROWD = single(9)
 _FADED = single(1e-3)
+# By the number of rows: 0 for new partners, whose total may be one node's, and would hide it.
+_DOUBTED = {rows: np.repeat(np.float32([1, 1, 0]), rows // 3)[:, None] for rows in (3, 6)}
 
 
 class NodeMemory(Struct, frozen=True):
-    """A node's share is `amount` over `exposure`: discounted sums of its own values, and of the network's."""
+    """A node's share is `amount` over `exposure`: discounted sums of its values, and of the network's."""
 
     amount: Singles
     exposure: Singles
-    record: Singles
+    own: Singles
     trend: Singles
     pool: Pool
     seasons: Seasons
@@ -68,32 +74,19 @@ def empty_nodes(directed: bool) -> NodeMemory:
 
 def resized_nodes(memory: NodeMemory, count: int, moved: Ints | None) -> NodeMemory:
     """A node that joins is taken to have been there, and idle, all along."""
-    measures, before = memory.amount.shape
-
-    def carried(values: Singles, fill: Singles | float) -> Singles:
-        result = np.empty((measures, count), np.float32)
-        result[:] = fill
-        if moved is None:
-            result[:, :before] = values
-        else:
-            result[:, moved[moved >= 0]] = values[:, moved >= 0]
-        return result
-
     return NodeMemory(
-        carried(memory.amount, 0),
-        carried(memory.exposure, memory.exposure.max(1, keepdims=True, initial=TINY)),
-        carried(memory.record, scores.NORMAL_RECORD),
-        carried(memory.trend, 0),
+        carried(memory.amount, count, moved, 0),
+        carried(memory.exposure, count, moved, memory.exposure.max(1, keepdims=True, initial=float(TINY))),
+        carried(memory.own, count, moved, 1),
+        carried(memory.trend, count, moved, 0),
         memory.pool,
         memory.seasons if moved is None else seasons.moved_seasons(memory.seasons, moved),
     )
 
 
-def measure(
-    source: Ints, target: Ints, weights: Singles, new: Flags | None, shape: tuple[int, ...]
-) -> Singles:
+def measure(ends: tuple[Ints, Ints], weights: Singles, new: Flags | None, shape: tuple[int, ...]) -> Singles:
     """The period's measures. `new` marks the pairs that the memory lacks."""
-    count = shape[1]
+    (source, target), count = ends, shape[1]
     rows = np.zeros((6, count), np.float32)
     rows[0], rows[1] = np.bincount(source, weights, count), np.bincount(target, weights, count)
     rows[2], rows[3] = np.bincount(source, None, count), np.bincount(target, None, count)
@@ -106,35 +99,39 @@ def compare_nodes(memory: NodeMemory, observed: Singles, phases: Phases, pace: P
     share, totals = memory.amount / memory.exposure, np.add.reduce(observed, 1, keepdims=True)
     cycles, factors, season = NO_SEASONS, [], None
     if phases:
-        review = pace.sweeps or pace.age < scores.FIRST_SCORED
-        cycles = seasons.chosen(memory.seasons, phases, share, review)
+        cycles = seasons.chosen(
+            memory.seasons, phases, share[: len(share) // 3], pace.sweeps or not pace.scored
+        )
         factors = seasons.factors(cycles, phases, share * totals)
         if (season := seasons.product(cycles, factors, share.shape)) is not None:
             share *= season
     share /= np.add.reduce(share, 1, keepdims=True) + TINY
 
-    table = scores.variances(memory.pool)
     expected = share * totals
-    found = scores.score(observed, expected, memory.record, table)
-    if pace.age >= scores.FIRST_SCORED and largest(abs(found.z)) > _DISTORTING:
-        totals, found = _without_outliers(observed, share, totals, found, memory.record, table)
-        expected = share * totals
+    found = _score(memory, observed, expected, totals)
+    squares = found.z * found.z
+    if pace.scored and largest(squares) > _DISTORTING**2:
+        totals, found = _without_outliers(memory, observed, share, totals, found)
+        expected, squares = share * totals, found.z * found.z
 
     counted = scores.informative(observed, expected)
-    crowd = np.add.reduce(np.minimum(found.z * found.z, _CROWD_SQUARE), 1, keepdims=True)
-    crowd /= np.add.reduce(counted, 1, keepdims=True) + _CROWD_PRIOR
-    z = found.z / np.sqrt(np.maximum(crowd, ONE))
-    steps = scores.bounded(z) if pace.age >= scores.FIRST_SCORED else np.zeros_like(z)
-    trend = memory.trend * scores.TREND_KEPT + steps
+    crowd = np.add.reduce(np.minimum(squares, _CROWD) * counted, 1, keepdims=True)
+    crowd /= np.add.reduce(counted, 1, keepdims=True) + _CROWD
+    z = found.z / np.sqrt(np.maximum(crowd, ONE), dtype=np.float32)
     exposure = totals if season is None else totals * season
-    trust = scores.trust(z if pace.age >= scores.FIRST_SCORED else steps)
-    return NodeComparison(
-        observed, share, expected, exposure, found, counted, z, steps, trend, trust, cycles, factors
-    )
+    weighed = scores.weigh(z, memory.trend, pace)
+    return NodeComparison(observed, share, expected, exposure, found, counted, z, *weighed, cycles, factors)
+
+
+def _score(memory: NodeMemory, observed: Singles, expected: Singles, totals: Singles) -> Scores:
+    """A share is as uncertain as the total that it was learned from is small beside this one."""
+    doubt = totals * _DOUBTED[len(totals)] / np.maximum(memory.exposure, ONE)
+    doubt += ONE
+    return scores.score(observed, expected, memory.own * doubt, memory.pool)
 
 
 def _without_outliers(
-    observed: Singles, share: Singles, totals: Singles, found: Scores, record: Singles, table: Singles
+    memory: NodeMemory, observed: Singles, share: Singles, totals: Singles, found: Scores
 ) -> tuple[Singles, Scores]:
     """The totals as the other nodes imply them, so that one node's flood is not everybody else's fall."""
     kept = np.ones(share.shape, bool)
@@ -143,49 +140,43 @@ def _without_outliers(
         worst = sizes.max(1, keepdims=True)
         if largest(worst) <= _DISTORTING:
             break
-        kept &= sizes < np.maximum(worst * 0.8, _DISTORTING)
-        rest = (share * kept).sum(1, keepdims=True)
-        # Where next to nothing was expected of the rest, they imply no total.
-        totals = np.where(rest > 0.02, (observed * kept).sum(1, keepdims=True) / (rest + TINY), totals)
-        np.minimum(totals, scores.LARGEST, out=totals)
-        found = scores.score(observed, share * totals, record, table)
+        kept &= sizes < np.maximum(worst * _NEAR_WORST, _DISTORTING)
+        rest, had = (share * kept).sum(1, keepdims=True), (observed * kept).sum(1, keepdims=True)
+        implied = np.minimum(had / np.maximum(rest, _LEAST_REST), scores.LARGEST)
+        totals = np.where(rest > _LEAST_REST, implied, totals)
+        found = _score(memory, observed, share * totals, totals)
     return totals, found
 
 
 def next_nodes(
-    memory: NodeMemory,
-    now: NodeComparison,
-    phases: Phases,
-    pace: Pace,
-    held: Ints | None,
-    rebased: Ints | None,
+    memory: NodeMemory, now: NodeComparison, phases: Phases, pace: Pace, held: Ints | None
 ) -> NodeMemory:
-    """Learn the period. `held` nodes learn nothing from it, and `rebased` ones keep nothing else."""
-    trust, trend, kept = now.trust, now.trend, single(pace.nodes_kept)
-    record = scores.next_record(memory.record, now.steps, now.scores.own, pace.record_rate)
+    """Learn the period, but for the `held` nodes."""
+    trust, steps, trend, kept = now.trust, now.steps, now.trend, single(pace.nodes_kept)
     if held is not None:
-        trust = trust.copy()
-        trust[:, held], record[:, held] = 0, memory.record[:, held]
-    taken = now.observed * trust
+        trust, steps = trust.copy(), steps.copy()
+        trust[:, held] = steps[:, held] = 0
+    taken, cycles = now.observed * trust, now.seasons
     amount = memory.amount * kept + taken
     exposure = memory.exposure * kept + now.exposure * trust + TINY
-    if rebased is not None:
-        trend = trend.copy()
-        # New partners are new only once, so their past rate stands.
-        rows = slice(len(amount) // 3 * NEW_PARTNERS)
-        present = np.broadcast_to(now.exposure, amount.shape)[rows, rebased] + TINY
-        amount[rows, rebased], exposure[rows, rebased], trend[:, rebased] = (
-            now.observed[rows, rebased],
-            present,
-            0,
-        )
     if pace.sweeps:
         amount, trend = amount * (amount > _FADED), trend * (abs(trend) > _FADED)
-        np.maximum(record, _FADED, out=record)
-    cycles = (
-        seasons.next_seasons(now.seasons, phases, now.factors, taken, now.expected * trust)
-        if pace.age
-        else now.seasons
-    )
-    pool = scores.next_pool(memory.pool, now.scores, now.counted, pace.age, pace.pairs_kept)
-    return NodeMemory(amount, exposure, record, trend, pool, cycles)
+    own = scores.next_own(memory.own, steps, pace)
+    if phases and pace.age:
+        cycles = seasons.next_seasons(cycles, phases, now.factors, taken, now.expected * trust)
+        if new := [length for (length, _), factor in zip(phases, now.factors, strict=True) if factor is None]:
+            # A phase is met for the first time. What looked like bursts may have been its cycle.
+            own = memory.own ** (1 - 1 / new[0])
+    pool = scores.next_pool(memory.pool, now.scores, memory.own, now.counted, pace, 1 / pace.span)
+    return NodeMemory(amount, exposure, own, trend, pool, cycles)
+
+
+def rebased_nodes(memory: NodeMemory, now: NodeComparison, nodes: list[int]) -> NodeMemory:
+    """These nodes take this period's levels. Partners are new only once, so that rate stands."""
+    amount, exposure, trend = memory.amount.copy(), memory.exposure.copy(), memory.trend.copy()
+    rows = slice(NEW_PARTNERS * now.roles)
+    amount[rows, nodes], trend[:, nodes] = now.observed[rows, nodes], 0
+    exposure[rows, nodes] = np.maximum(np.broadcast_to(now.exposure, amount.shape)[rows, nodes], ONE)
+    # The shares must add up to 1 again, or the nodes would catch up with the new total at different speeds.
+    amount[rows] /= np.maximum((amount[rows] / exposure[rows]).sum(1, keepdims=True), _LEAST_REST)
+    return replace(memory, amount=amount, exposure=exposure, trend=trend)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from netshift.shares.memory.scores import FIRST_SCORED
 from netshift.shares.period import Phases
 
 # The memory of pairs spans this many periods, or this many of the longest cycle if that is more.
@@ -13,6 +12,8 @@ _NODE_SPAN = 0.5
 _RECORD_SPAN = 3
 # A young record is worth this many periods without a burst.
 _RECORD_PRIOR = 20
+# Periods that the pooled variances need before scores mean anything.
+FIRST_SCORED = 4
 # What has faded is cleared out this often.
 SWEEP_EVERY = 32
 
@@ -21,16 +22,26 @@ class Pace(NamedTuple):
     age: int
     """Periods learned from so far."""
     span: int
-    pairs_kept: float
-    nodes_kept: float
-    record_rate: float
+    scored: bool
+    sweeps: bool
 
     @property
-    def sweeps(self) -> bool:
-        return self.age % SWEEP_EVERY == SWEEP_EVERY - 1
+    def pairs_kept(self) -> float:
+        return 1 - 1 / self.span
+
+    @property
+    def nodes_kept(self) -> float:
+        return 1 - 1 / (_NODE_SPAN * self.span)
+
+    @property
+    def record_rate(self) -> float:
+        return 1 / min(self.age + _RECORD_PRIOR, _RECORD_SPAN * self.span)
+
+    @property
+    def record_kept_by_sweep(self) -> float:
+        return (1 - self.record_rate) ** SWEEP_EVERY
 
 
 def pace_at(age: int, phases: Phases) -> Pace:
     span = max(SHORTEST_SPAN, CYCLES_IN_SPAN * phases[-1][0]) if phases else SHORTEST_SPAN
-    record_rate = (age >= FIRST_SCORED) / min(age + _RECORD_PRIOR, _RECORD_SPAN * span)
-    return Pace(age, span, 1 - 1 / span, 1 - 1 / (_NODE_SPAN * span), record_rate)
+    return Pace(age, span, age >= FIRST_SCORED, age % SWEEP_EVERY == SWEEP_EVERY - 1)

@@ -2,9 +2,9 @@
 
     z = 2 (sqrt(y + 3/8) - sqrt(mu + 3/8)) / sqrt(pooled(mu) * own)
 
-The numerator has unit variance for Poisson counts (Anscombe, Biometrika 35, 1948). `pooled` is its mean square
-among the nodes or pairs of about that size, and `own` comes from the fourth moment of the one concerned, which
-a single burst is enough to raise. Neither is below 1. Arrays have the shape (measures, nodes or pairs).
+The numerator has unit variance for Poisson counts (Anscombe, Biometrika 35, 1948). `pooled` is its mean
+square among the nodes or pairs of about that size. `own` comes from the fourth moment of the one concerned,
+which a single burst is enough to raise. Neither is below 1. Arrays have a last axis of nodes or pairs.
 """
 
 from functools import cache
@@ -13,75 +13,69 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Floats, Ints
+from netshift.arrays import Ints
 from netshift.shares.arrays import ONE, Singles, single
+from netshift.shares.memory.pace import Pace
 
 # Size classes are a factor of 4 apart, so these reach past any sum of weights.
 CLASSES = 36
-LARGEST = single(4.0 ** (CLASSES - 3))
+LARGEST = 4.0 ** (CLASSES - 3)
 # A class leans this much on the next, so that one seldom seen has a variance too.
 _LEANING = 0.02
-# The variance assumed for a larger class, over a smaller one's: between Poisson's 1 and a fixed ratio's 4.
+# The variance assumed for a larger class over a smaller one's: between Poisson's 1 and a fixed ratio's 4.
 _GROWTH = 2.5
-# Scores beyond this count for no more in the pooled variance, and their weights count for less in the means.
+# A score beyond this counts for no more in the pooled variance, and its weight counts for less in the mean.
 _ORDINARY_SQUARE = single(3.5**2)
+# A score beyond this, before `own` divides it, is a burst.
+_BURST_SQUARE = single(3.0**2)
 # The most that one period adds to a trend, or to the record of bursts.
-LARGEST_STEP = single(6)
-TREND_KEPT = single(0.75)
+LARGEST_STEP = 6.0
+TREND_KEPT = 0.75
 # Gives the trend of independent scores unit variance.
-TREND_SCALE = float(np.sqrt(1 - TREND_KEPT**2))
+TREND_SCALE = (1 - TREND_KEPT**2) ** 0.5
 # A trend counts for at most this many times the present score, so that it ends when the change does.
-_SUPPORT = single(3)
-# The fourth moment of a normal score.
-NORMAL_RECORD = single(3)
-# Periods that the pooled variances need before scores mean anything.
-FIRST_SCORED = 4
+SUPPORT = 3.0
+_NORMAL_FOURTH_MOMENT = 3
 
-_ANSCOMBE, _QUARTER = single(3 / 8), np.array(0.25)
-_ONE_EVENT = single(0.99)
+_ANSCOMBE, _QUARTER, _ONE_EVENT = single(3 / 8), single(1 / 4), single(0.99)
 _MANTISSA_BITS, _FIRST_EXPONENT = np.array(23, np.int32), 126
-_SMALLEST_STEP, _TREND_SCALE, _THIRD = -LARGEST_STEP, single(TREND_SCALE), ONE / NORMAL_RECORD
+_LOWEST, _HIGHEST, _KEPT = single(-LARGEST_STEP), single(LARGEST_STEP), single(TREND_KEPT)
+_SCALE, _SUPPORT = single(TREND_SCALE), single(SUPPORT)
 _STEPS_UP = np.arange(CLASSES) - np.arange(CLASSES)[:, None]
 _NEAR = _LEANING ** abs(_STEPS_UP)
 _NEAR_GROWN = _NEAR * _GROWTH ** np.maximum(_STEPS_UP, 0)
 
 
 class Pool(Struct, frozen=True):
-    """Discounted sums for each measure and size class, over those that had or were expected to have weight."""
+    """For each measure and size class, over those that had weight or were expected to."""
 
-    squares: Floats
-    counts: Floats
+    squares: Singles
+    counts: Singles
+    """Both are moving means of a period's sum."""
+    variances: Singles
+    """Of the difference of roots, which is a quarter of the numerator's."""
 
 
 class Scores(NamedTuple):
     z: Singles
     pooled: Singles
-    """The variance of z's numerator, over 4, before the own record."""
-    own: Singles
     classes: Ints
 
 
 def empty_pool(measures: int) -> Pool:
-    return Pool(np.zeros((measures, CLASSES)), np.zeros((measures, CLASSES)))
+    none = np.zeros((measures, CLASSES), np.float32)
+    return Pool(none, none, none + _QUARTER)
 
 
-def variances(pool: Pool) -> Singles:
-    """Each class's pooled variance, over 4."""
-    ratio = pool.squares.dot(_NEAR_GROWN) / (pool.counts.dot(_NEAR) + 1e-200)
-    return np.maximum(ratio, _QUARTER).astype(np.float32)  # type: ignore[no-any-return]
-
-
-def score(observed: Singles, expected: Singles, record: Singles, table: Singles) -> Scores:
-    """`table` is from `variances`."""
+def score(observed: Singles, expected: Singles, own: Singles, pool: Pool) -> Scores:
     root = np.sqrt(expected + _ANSCOMBE)
     # A float's exponent is its logarithm to base 2, rounded down.
-    classes = (root.view(np.int32) >> _MANTISSA_BITS) + _offsets(len(table))
-    pooled = table.take(classes)
-    own = np.sqrt(np.maximum(record * _THIRD, ONE))
+    classes = (root.view(np.int32) >> _MANTISSA_BITS) + _offsets(len(pool.variances))
+    pooled = pool.variances.take(classes)
     z = np.sqrt(observed + _ANSCOMBE)
     z -= root
     z /= np.sqrt(pooled * own)
-    return Scores(z, pooled, own, classes)
+    return Scores(z, pooled, classes)
 
 
 def informative(observed: Singles, expected: Singles) -> Singles:
@@ -89,52 +83,62 @@ def informative(observed: Singles, expected: Singles) -> Singles:
     return (observed + expected > _ONE_EVENT).astype(np.float32)
 
 
-def trust(z: Singles) -> Singles:
-    """How much a value counts in the mean: 1, but ever less for an outlier."""
-    return _ORDINARY_SQUARE / np.maximum(z * z, _ORDINARY_SQUARE)
-
-
-def bounded(z: Singles) -> Singles:
-    return np.minimum(np.maximum(z, _SMALLEST_STEP), LARGEST_STEP)
+def weigh(z: Singles, trend: Singles, pace: Pace) -> tuple[Singles, Singles, Singles]:
+    """The scores bounded; the trends with them; and each value's trust, which is 1 but for an outlier."""
+    if not pace.scored:
+        z = np.zeros_like(z)
+    steps = np.minimum(np.maximum(z, _LOWEST), _HIGHEST)
+    trend = trend * _KEPT
+    trend += steps
+    return steps, trend, _ORDINARY_SQUARE / np.maximum(z * z, _ORDINARY_SQUARE)
 
 
 def lasting(z: Singles, trend: Singles) -> tuple[Singles, Singles]:
     """The lesser of these is the evidence of a rise that has lasted, and the greater that of a fall."""
-    return trend * _TREND_SCALE, z * _SUPPORT
+    return trend * _SCALE, z * _SUPPORT
 
 
-def next_pool(pool: Pool, scores: Scores, counted: Singles, age: int, kept: float) -> Pool:
-    squares = scores.z * scores.z * scores.own
-    if age >= FIRST_SCORED:
+def next_pool(pool: Pool, scores: Scores, own: Singles, counted: Singles, pace: Pace, rate: float) -> Pool:
+    if not pace.age:
+        return pool  # nothing was expected of the first period
+    squares = scores.z * scores.z * own
+    if pace.scored:
         np.minimum(squares, _ORDINARY_SQUARE, out=squares)
     squares *= scores.pooled
     squares *= counted
-    classes, shape = scores.classes.ravel(), pool.counts.shape
-    added = np.bincount(classes, squares.ravel(), pool.counts.size).reshape(shape)
-    counts = np.bincount(classes, counted.ravel(), pool.counts.size).reshape(shape)
+    classes, shape, size = scores.classes.ravel(), pool.counts.shape, pool.counts.size
     # The first periods were scored against next to no memory, and are forgotten sooner.
-    kept = min(kept, age / (age + 2))
-    return Pool(pool.squares * kept + added, pool.counts * kept + counts)
-
-
-def next_record(record: Singles, steps: Singles, own: Singles, rate: float) -> Singles:
-    """The moving mean of the fourth power of the scores before `own` divided them. `steps` are bounded."""
-    change = steps * steps
-    change *= own
-    change *= change
-    change -= record
-    change *= rate
-    change += record
-    return change
-
-
-def record_of_burst(record: Singles, z: Singles, own: Singles, rate: float) -> Singles:
-    """`next_record` for a signal. One burst may be an incident, so it teaches little; the next is a habit."""
-    return next_record(
-        record, np.minimum(abs(z), np.minimum(LARGEST_STEP * own, 2 * LARGEST_STEP)), own, rate
+    rate = max(rate, 2 / (pace.age + 1))
+    total, counts = (
+        before + (np.bincount(classes, now.ravel(), size).reshape(shape) - before) * rate
+        for before, now in ((pool.squares, squares), (pool.counts, counted))
     )
+    variances = np.maximum(total.dot(_NEAR_GROWN) / (counts.dot(_NEAR) + 1e-200), _QUARTER)
+    return Pool(total.astype(np.float32), counts.astype(np.float32), variances.astype(np.float32))
+
+
+def next_own(own: Singles, steps: Singles, pace: Pace) -> Singles:
+    """own^2 = 1 + the moving mean of z^4 / 3 over bursts, where z is before `own` divides it."""
+    squares = steps * steps
+    squares *= own
+    bursts = (squares > _BURST_SQUARE).nonzero()
+    if len(bursts[0]):
+        own = own.copy()
+        own[bursts] = np.hypot(
+            own[bursts], squares[bursts] * (pace.record_rate / _NORMAL_FOURTH_MOMENT) ** 0.5
+        )
+    if pace.sweeps:
+        own = np.sqrt(ONE + (np.minimum(own, LARGEST**0.5) ** 2 - ONE) * pace.record_kept_by_sweep)
+    return own
+
+
+def own_after_signal(own: Singles, z: Singles, pace: Pace) -> Singles:
+    """One burst may be an incident, so it teaches no more than any outlier. The next is a habit."""
+    return next_own(own, np.minimum(abs(z), np.minimum(own * LARGEST_STEP, 2 * LARGEST_STEP)), pace)
 
 
 @cache
 def _offsets(measures: int) -> Ints:
-    return np.arange(measures)[:, None] * CLASSES - _FIRST_EXPONENT
+    """What turns an exponent into a position in the pool's arrays. Pairs have no axis of measures."""
+    offsets = np.arange(measures)[:, None] * CLASSES - _FIRST_EXPONENT
+    return offsets if measures > 1 else offsets.reshape(())

@@ -14,9 +14,9 @@ from netshift.shares.period import Phases
 MOST_CELLS = 2**16
 # A phase remembers about a dozen visits.
 _KEPT = single(0.92)
-# k is a few events, and one period's expected weight for those whose counts are large but rough.
+# k is a few events, and a part of one period's weight for those whose counts are large but rough.
 _PRIOR_EVENTS = single(3)
-_PRIOR_PERIODS = single(1)
+_PRIOR_PERIODS = single(0.3)
 
 
 class Seasons(Struct, frozen=True):
@@ -30,9 +30,7 @@ NO_SEASONS = Seasons(np.zeros(0, np.int64), {})
 
 
 def chosen(seasons: Seasons, phases: Phases, share: Singles, review: bool) -> Seasons:
-    """The seasons for the cycles now in use. Where not all nodes fit, `review` picks the busiest afresh."""
-    if not phases:
-        return NO_SEASONS
+    """The seasons for the cycles now in use. Where not all nodes fit, `review` picks by `share` afresh."""
     lengths = [length for length, _ in phases]
     room = min(share.shape[1], max(1, MOST_CELLS // sum(lengths)))
     if lengths != list(seasons.sums):
@@ -76,8 +74,6 @@ def product(seasons: Seasons, found: list[Singles | None], shape: tuple[int, ...
 def next_seasons(
     seasons: Seasons, phases: Phases, found: list[Singles | None], observed: Singles, expected: Singles
 ) -> Seasons:
-    if not phases:
-        return seasons
     observed, expected, cycles = _part(observed, seasons), _part(expected, seasons), {}
     for (length, phase), factor in zip(phases, found, strict=True):
         cycle = seasons.sums[length]

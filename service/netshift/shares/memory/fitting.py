@@ -1,0 +1,142 @@
+"""How much weight each pair should have, given what its two ends had; and learning from what it did have.
+
+The expectation is one round of iterative proportional fitting (Deming and Stephan, 1940): the remembered
+weights, scaled to this period's totals of the senders and then of the receivers. So a node's cycle, or its
+silence, is no news about its pairs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from netshift.arrays import Ints, smallest
+from netshift.shares.arrays import ONE, TINY, ZERO, Singles, pair_ends, single, sums
+from netshift.shares.memory import scores
+from netshift.shares.memory.nodes import WEIGHT, NodeComparison
+from netshift.shares.memory.pace import SHORTEST_SPAN, Pace
+from netshift.shares.memory.pairs import Joined, PairMemory
+from netshift.shares.memory.scores import Scores
+
+# Only a score beyond this is worth a second look.
+_ODD = single(2.5)
+# Pairs are many, so once grown their pool reads one period in this many. No usual cycle is a multiple of it.
+_POOL_EVERY = 5
+
+
+class PairComparison(NamedTuple):
+    """One entry for each pair that is remembered or present."""
+
+    source: Ints
+    target: Ints
+    observed: Singles
+    expected: Singles
+    sent: Singles
+    """For each node, the remembered weight that it sent; in an undirected network, that it had."""
+    scores: Scores
+    z: Singles
+    steps: Singles
+    trend: Singles
+    trust: Singles
+
+
+def compare_pairs(joined: Joined, weights: Singles, nodes: NodeComparison, pace: Pace) -> PairComparison:
+    memory, rows, count = joined.memory, nodes.rows(WEIGHT), nodes.z.shape[1]
+    ends = source, target = pair_ends(memory.keys)
+    observed = np.zeros(len(source), np.float32)
+    observed[joined.at] = weights
+
+    totals, has_outliers = nodes.observed[rows], smallest(nodes.trust[rows]) < 1
+    if has_outliers:
+        totals = _without_surges(nodes, (source.take(joined.at), target.take(joined.at)), weights)
+    sent = sums(source, memory.amount, count)
+    if len(totals) == 1:
+        sent += sums(target, memory.amount, count)
+    expected = fitted(memory.amount, ends, sent, totals)
+
+    # The memory is as uncertain as its total is small beside this one.
+    own = memory.own * (ONE + np.add.reduce(totals[0]) / (np.add.reduce(sent) + ONE))
+    found = scores.score(observed, expected, own, memory.pool)
+    if has_outliers:
+        _beside_outliers(replace(memory, own=own), nodes, ends, (observed, expected, found.z), sent, totals)
+    weighed = scores.weigh(found.z, memory.trend, pace)
+    return PairComparison(source, target, observed, expected, sent, found, found.z, *weighed)
+
+
+def _without_surges(nodes: NodeComparison, ends: tuple[Ints, Ints], weights: Singles) -> Singles:
+    """The nodes' totals, with a surge hardly passed on to the node's pairs or partners: it may be one flood."""
+    rows, (source, target), count = nodes.rows(WEIGHT), ends, nodes.z.shape[1]
+    had, usual = nodes.observed[rows], nodes.expected[rows]
+    totals = np.minimum(had, usual + (had - usual) * nodes.trust[rows])
+    kept = totals / (had + TINY)
+    sent = sums(source, weights * kept[-1].take(target), count)
+    received = sums(target, weights * kept[0].take(source), count)
+    trimmed = np.array([sent, received] if len(totals) == 2 else [sent + received])
+    # Trimming a flood's other end must not leave less than is usual.
+    return np.minimum(totals, np.maximum(trimmed, np.minimum(usual, had)))
+
+
+def fitted(amount: Singles, ends: tuple[Ints, Ints], sent: Singles, totals: Singles) -> Singles:
+    """The remembered weights, scaled to the nodes' `totals`: sent and received, or one row if undirected."""
+    (source, target), count = ends, len(sent)
+    factor = totals[0] / (sent + TINY)
+    expected: Singles = amount * factor.take(source)
+    if len(totals) == 2:
+        expected *= (totals[1] / (sums(target, expected, count) + TINY)).take(target)
+        return expected
+    # Both ends have a say at once. Their product counts a common change twice, which the next step mends.
+    level = np.add.reduce(totals[0]) / (np.add.reduce(sent) + TINY)
+    expected *= np.minimum(factor / (level + TINY), 1 / TINY).take(target)
+    factor = np.sqrt(totals[0] / (sums(source, expected, count) + sums(target, expected, count) + TINY))
+    expected *= factor.take(source) * factor.take(target)
+    return expected
+
+
+def _beside_outliers(
+    memory: PairMemory,
+    nodes: NodeComparison,
+    ends: tuple[Ints, Ints],
+    compared: tuple[Singles, Singles, Singles],
+    sent: Singles,
+    totals: Singles,
+) -> None:
+    """Lower, in place, the scores that a node's surge explains: it was only partly in `totals`.
+
+    A high pair may have risen as much as the other pairs of its sender, or of its receiver. A low one need
+    have no more than its part of what its sender usually has.
+    """
+    observed, expected, z = compared
+    (odd,) = (abs(z) > _ODD).nonzero()
+    had, due, rise = observed[odd], expected[odd], np.ones(len(odd), np.float32)
+    for row, end in zip((0, nodes.roles - 1), ends, strict=True):
+        others = nodes.observed[row, end[odd]] - had
+        np.maximum(rise, others / (np.maximum(totals[row, end[odd]] - due, ZERO) + ONE), out=rise)
+    senders = ends[0][odd]
+    least = np.minimum(due, memory.amount[odd] / (sent[senders] + TINY) * nodes.expected[0, senders])
+    nearest = np.minimum(np.maximum(had, least), due * rise.astype(np.float64)).astype(np.float32)
+    again = scores.score(had, nearest, memory.own[odd], memory.pool).z
+    z[odd] = np.where(abs(again) < abs(z[odd]), again, z[odd])
+
+
+def next_pairs(memory: PairMemory, now: PairComparison, pace: Pace, held: Ints | None) -> PairMemory:
+    """Learn the period, but for the `held` pairs."""
+    taken, steps, pool = now.observed - now.expected, now.steps, memory.pool
+    taken *= now.trust
+    if held is not None:
+        steps = steps.copy()
+        taken[held] = steps[held] = 0
+    taken += now.expected
+    taken += memory.amount * pace.pairs_kept
+    if pace.age < SHORTEST_SPAN or pace.age % _POOL_EVERY == 0:
+        counted = scores.informative(now.observed, now.expected)
+        pool = scores.next_pool(pool, now.scores, memory.own, counted, pace, _POOL_EVERY / 2 / pace.span)
+    return PairMemory(memory.keys, taken, scores.next_own(memory.own, steps, pace), now.trend, pool)
+
+
+def rebased_pairs(memory: PairMemory, at: Ints, weights: Singles, total: float, pace: Pace) -> PairMemory:
+    """These pairs forget their past for this period's `weights`, of a `total` over all pairs."""
+    amount, trend = memory.amount.copy(), memory.trend.copy()
+    amount[at] = trend[at] = 0
+    remembered, rest = float(amount.sum()), total - float(weights.sum())
+    amount[at] = weights * (min(remembered / rest, 10.0 * pace.span) if rest > 0 < remembered else 1.0)
+    return replace(memory, amount=amount, trend=trend)

@@ -1,0 +1,157 @@
+"""What the layer learns, keeps out and forgets."""
+
+import numpy as np
+import pytest
+
+from netshift.shares.memory import pairs, seasons
+from tests.shares.layer import LEARN, Layer, blocks, named, roster_of, signalling, uneven, warmed
+from tests.shares.test_changes import BUSY, GROUPS, ORDINARY, PAIR, RATES, changed, silent
+
+# resolve_after + 2
+PATIENCE = 5
+CHANGES = {
+    "silence": silent(),
+    "surge": changed(ORDINARY, lambda row: row * 6),
+    "flood": changed(PAIR, lambda rate: rate + 5_000),
+}
+
+
+def signals(steps):
+    return [at for at, step in enumerate(steps) if step.findings]
+
+
+def test_it_signals_only_once_it_has_learned_and_may():
+    layer, rng = Layer(), np.random.default_rng(0)
+    steps = layer.run(RATES, LEARN + 1, rng)
+    assert {reading[1:] for step in steps[:-1] for reading in step.readings} == {(None, None, False)}
+    assert all(0 <= reading.statistic < reading.limit for reading in steps[-1].readings)
+
+
+def test_a_stream_that_gains_the_layer_late_waits_for_it_to_learn():
+    layer, rng = Layer(), np.random.default_rng(0)
+    layer.period, layer.roster = 500, roster_of(range(40))
+    limits = [step.readings[0].limit for step in layer.run(RATES, 21, rng)]
+    assert limits[:20] == [None] * 20 and limits[20] > 0
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_lasting_change_becomes_normal_and_its_end_is_no_alarm(change):
+    layer, rng = warmed(RATES)
+    during, after = layer.run(CHANGES[change], 15, rng), layer.run(RATES, 10, rng)
+    assert signals(during) == list(range(PATIENCE)) and not signals(after)
+    assert [at for at, step in enumerate(during) if step.absorbed] == [PATIENCE - 1]
+    assert [step.findings[0].began for step in during[:PATIENCE]] == list(range(PATIENCE))
+    assert len({step.findings[0].key for step in during[:PATIENCE]}) == 1
+    assert signals(layer.run(CHANGES[change], 1, rng)) == [0], "a relapse is"
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_an_outlier_stays_out_of_the_memory(change):
+    layer, rng = warmed(RATES)
+    (first,), between = layer.run(CHANGES[change], 1, rng), layer.run(RATES, 5, rng)
+    (second,) = layer.run(CHANGES[change], 1, rng)
+    assert not signals(between) and not any(step.absorbed for step in between)
+    assert second.findings[0].causes[0].expected == pytest.approx(
+        first.findings[0].causes[0].expected, rel=0.15
+    )
+
+
+def test_a_new_structure_becomes_normal():
+    layer, rng = warmed(blocks(GROUPS))
+    before = layer.state.communities
+    steps = layer.run(blocks(np.maximum(GROUPS, 1)), 40, rng)
+    after = layer.state.communities
+    assert signals(steps) == list(range(PATIENCE)) and steps[PATIENCE - 1].absorbed
+    assert set(after[:40]) in ({before[0]}, {before[20]}) and after[40:] == before[40:]
+
+
+def test_a_node_that_often_bursts_may_do_so_again_but_another_may_not():
+    layer, rng = warmed(RATES)
+    steps = [layer.step(rng.poisson(CHANGES["surge"] if at % 12 == 0 else RATES)) for at in range(96)]
+    assert signals(steps)[0] == 0 and signals(steps)[-1] <= 36
+    other = int(RATES.sum(1).argsort()[16])
+    assert named(layer.step(rng.poisson(changed(other, lambda row: row * 6)))) == {f"n{other}"}
+
+
+@pytest.mark.parametrize("factor", [0, 0.02, 0.3, 10, 1e4])
+def test_a_change_of_the_whole_volume_sets_off_nothing(factor):
+    layer, rng = warmed(RATES, periods=120)
+    assert not signals([*layer.run(RATES * factor, 3, rng), *layer.run(RATES, 3, rng)])
+
+
+def weekly(period):
+    """At weekends half of the nodes are nearly idle."""
+    return RATES * np.where((np.arange(40) % 2 == 0) & (period % 7 >= 5), 0.05, 1)[:, None]
+
+
+@pytest.mark.parametrize("room", [seasons.MOST_CELLS, 7 * 30])
+def test_each_node_has_its_own_cycle(room, monkeypatch):
+    monkeypatch.setattr(seasons, "MOST_CELLS", room)
+    layer, rng = Layer(), np.random.default_rng(0)
+    for period in range(20 * 7 + 5):
+        layer.cycles = (7,) if period >= 21 else ()
+        layer.step(rng.poisson(weekly(period)))
+    assert len(layer.state.memory.nodes.seasons.nodes) == min(40, room // 7)
+    # An office is as busy on Saturday as on any weekday.
+    office = 2 * int(RATES[::2].sum(1).argmax())
+    step = layer.step(rng.poisson(changed(office, lambda _: RATES[office], weekly(5))))
+    assert named(step) == {f"n{office}"}
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_the_order_of_the_roster_does_not_matter(directed):
+    plain, shuffled = Layer(directed=directed, cycles=(7,)), Layer(directed=directed, cycles=(7,))
+    rng = np.random.default_rng(0)
+    for period in range(70):
+        weights = rng.poisson(CHANGES["flood"] if period >= 60 else RATES)
+        first, second = plain.step(weights), shuffled.step(weights, roster_of(rng.permutation(40)))
+        assert (named(first), first.absorbed) == (named(second), second.absorbed)
+        assert (first.readings[0].statistic or 0) == pytest.approx(
+            second.readings[0].statistic or 0, rel=1e-2
+        )
+    assert plain.state.memory.pair_holds.shifts
+
+
+def test_a_node_that_leaves_the_roster_is_not_missed_and_idle_ones_may_join():
+    layer, rng = warmed(RATES, cycles=(7,))
+    roster = roster_of([at for at in range(45) if at != BUSY])
+    assert not signals([layer.step(np.pad(rng.poisson(RATES), (0, 5)), roster) for _ in range(5)])
+    step = layer.step(np.pad(rng.poisson(CHANGES["surge"]), (0, 5)))
+    assert named(step) == {f"n{ORDINARY}"}
+
+
+def test_pairs_are_forgotten():
+    layer, rng = warmed(RATES, periods=10)
+    kept = RATES * (np.arange(40) < 5)[:, None]
+    layer.run(changed(np.s_[5:, :], np.zeros_like, kept), 420, rng)
+    assert len(layer.state.memory.pairs.keys) <= np.count_nonzero(kept)
+
+
+def test_the_memory_keeps_to_its_limit_and_to_the_heavy_pairs(monkeypatch):
+    monkeypatch.setattr(pairs, "MOST_PAIRS", 500)
+    rates = changed(np.s_[:10, :10], lambda rate: rate + 30, np.full((100, 100), 0.05))
+    layer, rng = Layer(), np.random.default_rng(0)
+    assert max(len(step.state.memory.pairs.keys) for step in layer.run(rates, 60, rng)) == 500
+    assert named(layer.step(rng.poisson(changed((3, 4), np.zeros_like, rates)))) == {"n3", "n4"}
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_extreme_periods_leave_every_number_finite(directed):
+    layer, rng = Layer("gaussian", (3,), directed=directed), np.random.default_rng(0)
+    rates = uneven(8, 40)
+    with np.errstate(all="raise", under="ignore"):
+        for period in range(400):
+            weights = rng.poisson(rates) * 1.5
+            if period % 50 > 35:
+                weights = (
+                    weights
+                    * 10.0 ** rng.integers(-300, 300, (8, rng.choice([1, 8])))
+                    * (rng.random((8, 8)) < rng.random())
+                )
+            step = layer.step(weights)
+            assert all(np.isfinite(reading.statistic or 0) for reading in step.readings)
+            assert bool(step.findings) == bool(signalling(step))
+    memory = layer.state.memory
+    assert all(
+        np.isfinite(values).all() for values in (memory.nodes.amount, memory.nodes.own, memory.pairs.amount)
+    )

@@ -1,0 +1,115 @@
+"""The sparse, single-precision numerics against plain dense ones."""
+
+from itertools import combinations
+
+import networkx
+import numpy as np
+import pytest
+from scipy import stats
+
+from netshift.shares.arrays import heaviest, pair_ends
+from netshift.shares.charts.limits import CHARTS, FLOOD, PARTS, STRANGENESS, fit_limits
+from netshift.shares.communities.louvain import louvain, modularity, symmetric
+from netshift.shares.explain.subgraph import node_expectations
+from tests.shares.layer import Layer, blocks, uneven, warmed
+
+
+def dense(memory, values):
+    matrix = np.zeros((len(memory.communities),) * 2)
+    matrix[pair_ends(memory.pairs.keys)] = values
+    return matrix
+
+
+def test_shares_and_pairs_are_the_discounted_sums_and_their_proportional_fit():
+    rng, layer, rates = np.random.default_rng(0), Layer(), uneven(20, 300)
+    # Rounded at random, weights stray too little to be outliers, so all of them are learned in full.
+    periods = [np.floor(rates + rng.random(rates.shape)) for _ in range(25)]
+    *_, step = map(layer.step, periods)
+    *past, last = periods
+    now = step.scene.now
+
+    sent = sum(0.95**lag * period.sum(1) for lag, period in enumerate(reversed(past)))
+    assert now.nodes.expected[0] == pytest.approx(sent / sent.sum() * last.sum(), rel=1e-4)
+    assert now.nodes.observed[3] == pytest.approx((last > 0).sum(0))
+    assert now.nodes.observed[4] == pytest.approx(((last > 0) & (sum(past) == 0)).sum(1))
+
+    memory = sum(0.975**lag * period for lag, period in enumerate(reversed(past)))
+    fit = memory * (last.sum(1) / memory.sum(1))[:, None]
+    fit *= last.sum(0) / fit.sum(0)
+    assert dense(now.memory, now.pairs.expected) == pytest.approx(fit, rel=1e-4)
+    z = 2 * (np.sqrt(last + 3 / 8) - np.sqrt(fit + 3 / 8)) / np.sqrt(1 + last.sum() / (memory.sum() + 1))
+    assert dense(now.memory, now.pairs.z) == pytest.approx(z, abs=1e-4)
+
+    senders = sum(0.95**lag * (period > 0).sum(0) for lag, period in enumerate(reversed(past)))
+    gravity = np.outer(memory.sum(1), senders / senders.sum())
+    strange = (last * gravity / (gravity + 30 * memory)).sum(1) / last.sum(1)
+    assert now.structure.change + now.memory.structure.usual == pytest.approx(strange, rel=1e-3)
+
+
+def test_the_undirected_fit_keeps_both_ends_totals():
+    rates = uneven(30, 30_000)
+    layer, rng = warmed(rates, directed=False)
+    factors = rng.uniform(0.9, 1.1, 30)
+    now = layer.step(np.round(5 * rates * np.outer(factors, factors))).scene.now
+    fit = dense(now.memory, now.pairs.expected)
+    assert (fit + fit.T).sum(1) == pytest.approx(now.nodes.observed[0], rel=0.02)
+
+
+@pytest.mark.parametrize("dispersion", [1, 8])
+def test_the_nodes_variance_is_learned(dispersion):
+    rates, rng, layer = np.full((40, 40), 3.0), np.random.default_rng(0), Layer()
+    steps = [layer.step(rng.poisson(rates / dispersion) * dispersion) for _ in range(120)]
+    observed, expected, variance = np.array([node_expectations(step.scene) for step in steps[60:]]).swapaxes(
+        0, 1
+    )
+    assert np.mean((observed - expected) ** 2 / variance) == pytest.approx(1, abs=0.15)
+    assert variance.mean() == pytest.approx(117 * dispersion, rel=0.25)
+
+
+def test_peeling_finds_the_densest_set():
+    rates = blocks(np.arange(120) // 10)
+    layer, rng = warmed(rates)
+    weights, candidates = rng.poisson(rates), np.arange(12) * 10
+    weights[np.ix_(candidates[:5], candidates[:5])] = 20
+    weights[candidates[4:-1], candidates[5:]] = 20
+    now = layer.step(weights).scene.now
+    evidence = dense(now.memory, np.minimum(now.pairs.trend, 3) * (1 - 4 * now.pairs.expected / 20)) * (
+        weights == 20
+    )
+    sets = [nodes for size in range(2, 13) for nodes in combinations(candidates, size)]
+    assert now.ring.density == pytest.approx(
+        max(evidence[np.ix_(s, s)].sum() / len(s) for s in sets), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_louvain_is_as_good_as_networkx(seed):
+    graph = networkx.planted_partition_graph(8, 25, 0.3, 0.03, seed=seed)
+    source, target = np.array(graph.edges).T
+    labels = louvain(symmetric(source, target, np.ones(len(source)), 200))
+    ours = modularity(source, target, np.ones(len(source)), labels)
+    groups = [set(np.flatnonzero(labels == label).tolist()) for label in set(labels)]
+    assert ours == pytest.approx(networkx.community.modularity(graph, groups))
+    assert (
+        ours
+        >= networkx.community.modularity(graph, networkx.community.louvain_communities(graph, seed=0)) - 0.01
+    )
+
+
+@pytest.mark.parametrize(("part", "law"), [(FLOOD, stats.gumbel_r(6, 1.5)), (STRANGENESS, stats.norm(0, 2))])
+def test_a_limit_is_the_quantile_of_the_statistics_law(part, law):
+    values = law.rvs((50_000, len(PARTS)), random_state=0).astype(np.float32)
+    chart = next(parts for parts in CHARTS.values() if parts.start <= part < parts.stop)
+    limit = fit_limits(values, (0.001,) * 3, 100, 100)[part]
+    assert law.sf(limit) == pytest.approx(0.001 / (chart.stop - chart.start), rel=0.3)
+
+
+def test_no_limit_is_below_that_of_independent_normal_scores():
+    limits = fit_limits(np.zeros((50, len(PARTS)), np.float32), (0.001, 0.003, 0), 20, 1e6)
+    assert limits[FLOOD] == pytest.approx(stats.norm.isf(0.001 / 1e6))
+    assert limits[STRANGENESS] == np.inf
+
+
+def test_the_heaviest_come_in_order_whatever_the_ties():
+    values = np.random.default_rng(0).integers(0, 5, 100).astype(np.float32)
+    assert heaviest(values, 30).tolist() == sorted(range(100), key=lambda at: -values[at])[:30]
