@@ -67,8 +67,11 @@ def test_a_secret_is_in_no_repr():
     ],
 )
 def test_what_librdkafka_refuses_is_a_configuration_error(client, message):
-    with pytest.raises(ConfigError, match=message) as refusal:
-        Clients(KafkaConfig(client=client)).connect()
+    with socket.socket() as closed, pytest.raises(ConfigError, match=message) as refusal:
+        closed.bind(("127.0.0.1", 0))  # should the setting pass, no broker of this machine is dialled
+        Clients(
+            KafkaConfig(bootstrap_servers=f"127.0.0.1:{closed.getsockname()[1]}", client=client)
+        ).connect()
     assert SECRET not in str(refusal.value)
 
 
