@@ -85,7 +85,9 @@ def _rivals(source: _Claim, target: _Claim, claims: list[list[_Claim]], spare: l
 def _by_values(pairs: list[Pair], spare: list[Column]) -> list[Pair]:
     """The pair that shares far more nodes than any other does."""
     ranked = sorted(pairs, key=lambda pair: -pair[0].shared(pair[1]))
-    best, second, *_ = [source.shared(target) for source, target in ranked[:2]] + [0, 0]
+    # Columns of small numbers share values by chance, and are no rivals of texts that share more.
+    rivals = [pair for pair in ranked[1:] if ranked[0][0].numbers or not pair[0].numbers]
+    best, second, *_ = [source.shared(target) for source, target in (ranked[0], *rivals[:1])] + [0]
     if best < max(_LEAST_SHARED_NODES, 2 * second):
         return []
     # Two columns of counts share values too.
@@ -123,9 +125,13 @@ def find_ends(free: list[Column], source: Column | None, target: Column | None) 
         pairs = [(source, target) for source, target in pairs if source is not target]
     else:
         pairs = list(combinations(spare, 2))
-    return (
-        (alike, True) if len(pairs) > 1 and (alike := _by_values(pairs, spare)) else (pairs, len(pairs) == 1)
-    )
+    if len(pairs) == 1:
+        left_over = [column for column in pairs[0] if column not in known[0] + known[1]]
+        return pairs, pairs[0][0].looks_like(pairs[0][1]) or not any(known) or not any(
+            column.is_category for column in left_over
+        )
+    alike = _by_values(pairs, spare) if pairs else []
+    return alike or sorted(pairs, key=lambda pair: -pair[0].shared(pair[1])), bool(alike)
 
 
 def has_telling_name(column: Column) -> bool:

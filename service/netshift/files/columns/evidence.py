@@ -14,6 +14,7 @@ from netshift.files.values.numbers import readings
 from netshift.files.values.times import COMPACT_DATE, EPOCH_TIME
 
 _JUDGED_VALUES = 200  # of the sample: a majority needs no more
+_MANY_ROWS = 20
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])?(Z| ?[-+]\d\d:?\d\d)?")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
 _FORMS = {"address": r"\S+@\S+", "host": r"\d+(\.\d+){3}|[0-9a-f]*:[0-9a-f:]*:[0-9a-f]*"}
@@ -81,6 +82,11 @@ class Column:
         """It says how much, or when, and so cannot be taken for nodes unasked."""
         named = self.has(MEASURES - {"port"}) and (self.numbers or self.joined in WEIGHTS)
         return bool(named) or self.mostly(_FRACTION.fullmatch) or self.is_dated or self.is_clock
+
+    @property
+    def is_category(self) -> bool:
+        """It has a value or two in many rows, as a status has."""
+        return len(self.nodes) <= 2 and len(self.values) >= _MANY_ROWS
 
     @cached_property
     def form(self) -> str:

@@ -1,6 +1,7 @@
 """What people call the columns of an event log. In each list, an earlier name wins over a later one."""
 
 import re
+from itertools import product
 
 from netshift.files.log_options import LogOptions
 from netshift.files.tables.layout import Expected
@@ -40,19 +41,17 @@ SIDES = (
     ),
 )
 """Words that mark one end even alone."""
+_COUPLES = """
+    source,src:target,tgt,destination,dest,dst,sink  origin,orig:destination,dest,dst,resp  from:to
+    sender,donor,giver:recipient,receiver  caller:callee,receiver  calling:called  payer:payee
+    start:end,stop  pickup:dropoff  pu:do  departure:arrival,return  dep:arr
+    von:an,nach  absender:empfänger  quelle:ziel  origen:destino
+    exporter:importer  reporter:partner  seller:buyer  lender:borrower
+    client:server  c:s  sa:da  saddr:daddr  sip:dip
+    ego:alter  winner:loser  home:away  citing:cited  follower:followee,followed  i:j  u:v  a:b  1:2
+"""
 COUPLES = {
-    (source, target)
-    for couple in _list(
-        "source,src:target,tgt,destination,dest,dst,sink origin,orig:destination,dest,dst,resp from:to "
-        "sender,donor,giver:recipient,receiver caller:callee,receiver calling:called payer:payee "
-        "start:end,stop "
-        "pickup:dropoff pu:do von:an,nach absender:empfänger quelle:ziel origen:destino exporter:importer "
-        "seller:buyer lender:borrower client:server departure:arrival dep:arr sa:da saddr:daddr "
-        "sip:dip ego:alter "
-        "winner:loser home:away reporter:partner citing:cited follower:followee,followed i:j u:v a:b 1:2"
-    )
-    for source in couple.split(":")[0].split(",")
-    for target in couple.split(":")[1].split(",")
+    couple for group in _list(_COUPLES) for couple in product(*(side.split(",") for side in group.split(":")))
 }
 """Words that mark the two ends together."""
 FILLERS = ["id", "name", "node"]
@@ -60,10 +59,9 @@ IDENTIFIERS = {*FILLERS, *_list("ip addr address h host email user account key")
 WEIGHTS = _list("weight count amount value n w")
 MEASURES = {
     *WEIGHTS,
-    *_list(
-        "port p lat latitude lon long lng longitude bytes pkts packets balance score goals duration price"
-    ),
-    *_list("total sum qty quantity rating size"),
+    *_list("port p lat latitude lon long lng longitude bytes pkts packets score goals rating"),
+    *_list("total sum qty quantity size volume freq frequency balance price cost duration distance"),
+    *_list("cases trips flow flows passengers calls messages visits"),
 }
 """What is said of an end or of a row, and is no node."""
 

@@ -6,14 +6,17 @@ from netshift.errors import ConfigError
 from netshift.files.columns.ends import Pair, find_ends, has_telling_name
 from netshift.files.columns.evidence import Column
 from netshift.files.columns.matrix import find_matrix, melted
-from netshift.files.columns.names import WEIGHTS
-from netshift.files.columns.when import When, around, find_when, of_several
+from netshift.files.columns.names import BEGINNINGS, IDENTIFIERS, WEIGHTS
+from netshift.files.columns.time_search import find_when
+from netshift.files.columns.when import When, around, of_several, with_year
 from netshift.files.findings import listed
 from netshift.files.log_options import LogOptions
 from netshift.files.questions import Question, Unclear
 from netshift.files.tables.table import Table
 from netshift.files.values.node_ids import TOTAL
 
+_ROLES, _ENDS = ("time", "source", "target", "weight"), ("source", "target")
+_SEVERAL = ("time", "target")  # the roles that may take several columns
 _COPIES = {"cc", "bcc"}
 _MOST_NAMED = 4  # candidates in a question
 
@@ -69,7 +72,7 @@ def _worded(table: Table, questions: list[Question]) -> list[Question]:
 
 
 def _end_questions(table: Table, pairs: list[Pair], given: dict[str, list[Column]]) -> list[Question]:
-    sides = {role: [pair[side].at for pair in pairs] for side, role in enumerate(("source", "target"))}
+    sides = {role: [pair[side].at for pair in pairs] for side, role in enumerate(_ENDS)}
     unsure = [role for role in sides if role not in given]
     unsure = [role for role in unsure if len(set(sides[role])) != 1] or unsure
     return [_question(table, role, sides[role], sides[role][0] if pairs else None) for role in unsure]
@@ -106,38 +109,35 @@ def _note(table: Table, when: When, ends: Pair, given: dict[str, list[Column]], 
         note += f" (to add up {unused[0].label} instead, give --weight)"
     if "target" not in given and (copies := [column for column in free if column.joined in _COPIES]):
         note += f". To count copies too, give --target {','.join(c.name for c in (*targets, *copies))}"
-    guessed = not all(
-        role in given or has_telling_name(end) for role, end in zip(("source", "target"), ends, strict=True)
-    )
-    if guessed and ends[0].values and ends[1].values and bool(ends[0].numbers) != bool(ends[1].numbers):
-        note += ". One end holds numbers and the other does not: check --source and --target"
+    guessed = not all(role in given or has_telling_name(end) for role, end in zip(_ENDS, ends, strict=True))
+    if guessed and not ends[0].looks_like(ends[1]) and not ends[0].nodes & ends[1].nodes:
+        note += ". The two ends have no node in common: check --source and --target"
     return note + "."
+
+
+def _given(table: Table, columns: list[Column], options: LogOptions) -> dict[str, list[Column]]:
+    given = {}
+    for role in _ROLES:
+        if (name := getattr(options, role)) is not None:
+            found = table.find_all(f"--{role}", name) if role in _SEVERAL else [table.find(f"--{role}", name)]
+            given[role] = [columns[at] for at in found]
+    taken = [column for some in given.values() for column in some]
+    if len(set(taken)) < len(taken):
+        raise ConfigError(f"{', '.join('--' + role for role in given)} must each name another column")
+    return given
+
+
+def _may_count_time(free: list[Column]) -> list[Column]:
+    """Columns to suggest where none is plainly the time, the likeliest first."""
+    rising = [column for column in free[::-1] if column.is_rising and not column.has(IDENTIFIERS)]
+    return [c for c in rising if c.has(BEGINNINGS)] + [c for c in rising if not has_telling_name(c)]
 
 
 def find_roles(table: Table, options: LogOptions) -> Roles:
     """Raises Unclear where a role has no likely column at all."""
     columns = [Column(table, at) for at in range(len(table.names))]
-    flags = {
-        "time": options.time,
-        "source": options.source,
-        "target": options.target,
-        "weight": options.weight,
-    }
-    given = {
-        role: [
-            columns[at]
-            for at in (
-                table.find_all(f"--{role}", name)
-                if role in ("time", "target")
-                else [table.find(f"--{role}", name)]
-            )
-        ]
-        for role, name in flags.items()
-        if name is not None
-    }
+    given = _given(table, columns, options)
     taken = [column for some in given.values() for column in some]
-    if len(set(taken)) < len(taken):
-        raise ConfigError(f"{', '.join('--' + role for role in given)} must each name another column")
     free = [column for column in columns if column not in taken and (column.values or column.name)]
 
     questions = []
@@ -145,21 +145,21 @@ def find_roles(table: Table, options: LogOptions) -> Roles:
         whens = [of_several(named) if len(named) > 1 else around(named[0], [*named, *free])]
     elif len(whens := find_when(free, options)) != 1:
         candidates = [when.columns[0] for when in whens]
-        whens = whens or [
-            around(column, free) for column in free[::-1] if column.is_rising and not has_telling_name(column)
-        ]
+        whens = whens or [around(column, free) for column in _may_count_time(free)]
         questions.append(_question(table, "time", candidates, whens[0].columns[0] if whens else None))
-    free = [column for column in free if not whens or column.at not in whens[0].columns]
+    when = None if questions else whens[0]
 
-    others = [column for role, some in given.items() if role != "time" for column in some]
-    if matrix := find_matrix(sorted(free + others, key=lambda column: column.at)):
-        unused = [f"--{role}" for role in ("target", "weight") if role in given]
-        return _of_matrix(table, None if questions or not whens else whens[0], *matrix, unused)
+    rest = [c for c in columns if (c in free or c in taken) and (not when or c.at not in when.columns)]
+    if matrix := find_matrix(rest):
+        return _of_matrix(
+            table, when, *matrix, [f"--{role}" for role in ("target", "weight") if role in given]
+        )
+    if when:
+        whens = [with_year(table.name, when, [*given.get("time", []), *free], options)]
+    free = [column for column in free if not whens or column.at not in whens[0].columns]
     # In a table with a header, a column without a name holds row numbers.
     free = [column for column in free if column.name or not any(table.names)]
-    pairs, is_sure = find_ends(
-        free, *(given[role][0] if role in given else None for role in ("source", "target"))
-    )
+    pairs, is_sure = find_ends(free, *(given[role][0] if role in given else None for role in _ENDS))
     if not is_sure:
         questions += _end_questions(table, pairs, given)
     questions = _worded(table, questions)
@@ -173,7 +173,7 @@ def find_roles(table: Table, options: LogOptions) -> Roles:
         ends[0].at,
         [column.at for column in given.get("target", [ends[1]])],
         given["weight"][0].at if "weight" in given else None,
-        _note(table, whens[0], ends, given, free) if len(given) < len(flags) else None,
+        _note(table, whens[0], ends, given, free) if len(given) < len(_ROLES) else None,
         all(end in taken or has_telling_name(end) for end in ends),
         questions,
     )

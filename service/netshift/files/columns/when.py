@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from netshift.config.interval import Interval
 from netshift.files.columns.evidence import Column
-from netshift.files.columns.names import ASIDES, BEGINNINGS, TIME_PARTS, TIME_WORDS, TIMES, ZONES
+from netshift.files.columns.names import ASIDES, TIME_PARTS, TIMES, ZONES
 from netshift.files.log_options import LogOptions
+from netshift.files.questions import Question, Unclear
 from netshift.files.tables.cells import trimmed
 from netshift.files.values.date_patterns import grain_of, month_named
-from netshift.files.values.times import by_pattern, guess_unit
+from netshift.files.values.times import guess_unit
+from netshift.periods.zones import Clock
 
 _RANGES = {
     "year": (1000, 2999), "quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31),
@@ -35,6 +37,8 @@ class When(NamedTuple):
     """The format, where the column's name tells it."""
     unit: str | None = None
     """The same, for small numbers."""
+    has_origin: bool = False
+    """--origin gave the year, and is not what the times count from."""
 
     @property
     def columns(self) -> list[int]:
@@ -107,7 +111,7 @@ def _offset(pieces: tuple[Piece, ...], clock: Column, columns: list[Column]) -> 
     return pieces
 
 
-def _from_parts(columns: list[Column], finest: Column | None = None) -> list[When]:
+def from_parts(columns: list[Column], finest: Column | None = None) -> list[When]:
     """The times that a year's column and its fellows give, down to `finest`."""
     found = []
     for year in columns:
@@ -136,7 +140,7 @@ def _from_parts(columns: list[Column], finest: Column | None = None) -> list[Whe
 
 def around(column: Column, columns: list[Column]) -> When:
     """The time that has `column` in it, with whatever other `columns` complete it."""
-    if found := _from_parts(columns, column):
+    if found := from_parts(columns, column):
         return found[0]
     pieces: tuple[Piece, ...] = (_piece("{}", column),)
     if column.is_clock:
@@ -144,7 +148,7 @@ def around(column: Column, columns: list[Column]) -> When:
         if dates:
             date = min(dates, key=lambda date: abs(date.at - column.at))
             return When(_offset((_piece("{}", date), *pieces), column, columns))
-        return next((when for when in _from_parts(columns) if column.at in when.columns), When(pieces))
+        return next((when for when in from_parts(columns) if column.at in when.columns), When(pieces))
     if column.dates_have("hour") and column.is_dated:
         return When(_offset(pieces, column, columns))
     if (column.is_dated or column.is_epoch) and column.mostly(
@@ -162,7 +166,7 @@ def around(column: Column, columns: list[Column]) -> When:
 
 def of_several(given: list[Column]) -> When:
     """The time whose columns were all named, from the year down or as a date and a time of day."""
-    for when in (*_from_parts(given), around(given[0], given)):
+    for when in (*from_parts(given), around(given[0], given)):
         if len(when.columns) == len(given):
             return when
     if given[0].is_within(*_RANGES["year"]):
@@ -175,57 +179,19 @@ def of_several(given: list[Column]) -> When:
     return When((*pieces, *(_piece("{}", column) for column in clock)))
 
 
-def _best_named(columns: list[Column]) -> list[Column]:
-    return next((found for name in TIMES if (found := [c for c in columns if c.joined == name])), [])
-
-
-def _likeliest(columns: list[Column]) -> list[Column]:
-    columns = [column for column in columns if not column.has(ASIDES)] or columns
-    return [column for column in columns if column.has(BEGINNINGS)] or columns
-
-
-def find_when(columns: list[Column], options: LogOptions) -> list[When]:
-    """The likeliest times: one, or several that nothing decides between, or none."""
-    pattern = options.time_format if "%" in (options.time_format or "") else None
-    counted = options.origin is not None or (
-        options.time_format and not pattern and "-" not in options.time_format
-    )
-
-    def is_moment(column: Column) -> bool:
-        if pattern:
-            return column.is_dated or column.mostly(lambda text: by_pattern(text, pattern))
-        return bool(column.numbers) if counted else column.is_dated or column.is_epoch
-
-    def each(found: list[Column]) -> list[When]:
-        return [around(column, columns) for column in found]
-
-    named = [column for column in columns if column.joined in TIMES]
-    completed = [c for c in named if c.is_clock and len(around(c, columns).columns) > 1]
-    if found := _best_named([column for column in named if column in completed or is_moment(column)]):
-        return each(found)
-
-    parts, dated = _from_parts(columns), _likeliest([column for column in columns if column.is_dated])
-    steps = _best_named([c for c in named if c.numbers and not any(c.at in when.columns for when in parts)])
-    if len(parts) == 1 and len(parts[0].columns) > 1:
-        # A column that repeats them says the same or more. Any other is some other date.
-        years = next(column for column in columns if column.at == parts[0].columns[0]).rows
-        same = [c for c in dated if 10 * sum(map(str.__contains__, c.rows, years)) > 9 * len(years)]
-        return each(same) if len(same) == 1 and not same[0].has(ASIDES) else parts
-    if dated and steps:
-        # A number under a name such as `time` may be a duration, a weekday, or the log's own clock.
-        texts = dated[0].values
-        if steps[0].is_rising and texts != sorted(texts) and not dated[0].has(BEGINNINGS):
-            return each(steps)
-        return each(dated if not dated[0].has(ASIDES) else steps + dated)
-    if dated and not (parts and dated[0].has(ASIDES)):
-        return each(dated)
-    worded = [column for column in columns if column.has(TIME_WORDS)]
-    if found := _likeliest([c for c in columns if (c in worded or c.has(BEGINNINGS)) and c.is_epoch]):
-        return each(found)
-    if steps and (steps[0].is_rising or not parts):
-        return each(steps)
-    return parts or each(
-        _likeliest([c for c in columns if (c.is_epoch and c not in worded) or (pattern and is_moment(c))])
-        or _best_named(named)
-        or _likeliest(worded)
-    )
+def with_year(name: str, when: When, columns: list[Column], options: LogOptions) -> When:
+    """`when`, unless it is the day of a month that has no year. That is taken from --origin."""
+    parts = _parts(columns)
+    if not {"month", "day"} <= parts.keys() or not {parts["day"].at} <= set(when.columns) <= {
+        c.at for c in parts.values()
+    }:
+        return when
+    if "year" in parts or options.time_format:
+        return when
+    if options.origin is None:
+        doubt = f"{name} has a month and a day, but no year. Give the year with --origin"
+        raise Unclear([Question(doubt, "origin", "YEAR")])
+    clock = Clock(options.zone)
+    year = clock.reading(clock.parse("--origin", options.origin) or 0).year
+    date = _piece(f"{year}-{{}}-{{}}", parts["month"], parts["day"])
+    return When((date, *_time_of_day(parts["day"], columns)), has_origin=True)

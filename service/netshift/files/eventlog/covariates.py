@@ -11,7 +11,8 @@ from netshift.config.interval import Interval
 from netshift.errors import ConfigError, NetshiftError, quoted
 from netshift.files.columns.evidence import Column
 from netshift.files.columns.names import expected_log
-from netshift.files.columns.when import When, find_when
+from netshift.files.columns.time_search import find_when
+from netshift.files.columns.when import When
 from netshift.files.eventlog.side_table import SideTable, read_side_table
 from netshift.files.eventlog.window import own_interval
 from netshift.files.findings import Findings, counted, listed

@@ -113,6 +113,8 @@ def cut_event_log(
         tally = count(reader, schedule)
         hold = {"keep": "none", "hold": "all", None: "certain" if is_sent else "none"}[options.partial]
         periods = whole_periods(schedule, request, tally, reader.clock, now, hold, say)
+        if is_sent and request.until is None and periods.stop == len(tally.rows):
+            say("Periods after the last row are not sent. If the file covers any, say so with --covers.")
         if tally.negative and profile.family is None:
             changes["family"] = "gaussian"
             say(

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +114,13 @@ class EventReader:
         roles = find_roles(table, self._options)
         time_format, unit, grain = roles.when.reading(table.sample, self._options.time_format)
         self.grain = grain if not self.size or grain == self.grain else None
-        fresh = TimeColumn(time_format, unit, self._origin, self.clock, self._options.decimal)
+        fresh = TimeColumn(
+            time_format,
+            unit,
+            None if roles.when.has_origin else self._origin,
+            self.clock,
+            self._options.decimal,
+        )
         times = self._times.setdefault((time_format, unit), fresh)
         for numbers in (times.numbers, self._weights):
             numbers.point_may_group |= table.point_may_group
@@ -169,24 +175,38 @@ class EventReader:
             findings.note(
                 f"Weights in {listed(list(self._currencies.seen))} were added up as if in one currency."
             )
+        self._note_overlap()
         self.members = find_members(self.ids, node_texts, self._options.split, findings.note)
+
+    def _events(self, part: _Part) -> Iterator[Events]:
+        for chunk in part.chunks:
+            rows = SoundRows(*(read() for read in chunk))
+            time, local = chosen(rows.time, part.times.side), rows.local
+            events = Events(time, rows.source, rows.target, chosen(rows.weight, self._weight_side), rows.line)
+            if len(rows.time) > 1 and not (sound := time != NO_TIME).all():
+                events, local = Events(*(column[sound] for column in events)), local[sound]
+            if local.any():
+                events = events._replace(time=np.where(local, self.clock.instants(events.time), events.time))
+            if len(events.time):
+                yield events
+
+    def _note_overlap(self) -> None:
+        spans = []
+        for part in self._parts if len(self._parts) > 1 else ():
+            if ends := [int(end(events.time)) for events in self._events(part) for end in (np.min, np.max)]:
+                spans.append((min(ends), max(ends), part.name))
+        for (_, end, earlier), (start, _, later) in pairwise(sorted(spans)):
+            if start <= end:
+                self._findings.note(
+                    f"{earlier} and {later} overlap in time, from {self.clock.show(start)}. A row in both "
+                    "counts twice."
+                )
+                return
 
     def events(self, task: str) -> Iterator[Events]:
         """All the rows again, in the order in which they were read, and with times as instants."""
         done = 0
-        for part in self._parts:
-            for chunk in part.chunks:
-                rows = SoundRows(*(read() for read in chunk))
-                time, local = chosen(rows.time, part.times.side), rows.local
-                events = Events(
-                    time, rows.source, rows.target, chosen(rows.weight, self._weight_side), rows.line
-                )
-                if len(rows.time) > 1 and not (sound := time != NO_TIME).all():
-                    events, local = Events(*(column[sound] for column in events)), local[sound]
-                if local.any():
-                    events = events._replace(
-                        time=np.where(local, self.clock.instants(events.time), events.time)
-                    )
-                yield events
-                done += len(rows.line)
-                self._findings.progress(task, done, self.size)
+        for events in chain.from_iterable(map(self._events, self._parts)):
+            yield events
+            done += len(events.line)
+            self._findings.progress(task, done, self.size)

@@ -21,9 +21,7 @@ class Fault(NamedTuple):
     """The texts that it has, at least of the time, the ends and the weight."""
     is_timed: bool
     is_full: bool = False
-    """It has a text in each of the table's columns."""
-    is_bare: bool = False
-    """It has neither a time nor an end."""
+    """It names a node, or has a text in each of the table's columns."""
 
 
 class Faults:
@@ -61,7 +59,7 @@ class Faults:
         first = self._last[at]
         is_prose = _LETTER.search(first.cells[0] if first.cells else "") and not first.is_full
         return (
-            bool(first.is_bare or is_prose)
+            bool(is_prose)
             and not any(map(self._is_node, first.cells[:2]))
             and not any(fault.is_timed for fault in self._last[at:])
         )

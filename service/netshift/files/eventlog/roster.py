@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from typing import NamedTuple
+from unicodedata import normalize
 
 import msgspec
 import numpy as np
@@ -18,6 +19,7 @@ from netshift.files.values.numbers import ROUNDED
 
 _INTEGER = re.compile(r"0|[1-9][0-9]{0,14}")
 _MAY_BE_MISSING = {"NA", "None", "nan", "?", "unknown", "Unknown"}
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # as a terminal's output has them
 _FATES = {
     "add": "They join the roster without attributes",
     "ignore": 'Their rows are ignored (unknown_nodes = "ignore")',
@@ -36,6 +38,7 @@ class LogRoster(NamedTuple):
 
 
 def _loosely(name: str) -> str:
+    name = " ".join(normalize("NFKC", _COLOUR.sub("", name)).split()).rstrip(".")
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=\d)[.,]0+$", "", name.casefold()))
 
 

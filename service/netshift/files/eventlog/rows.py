@@ -124,16 +124,21 @@ class RowReader:
         """The rows to refuse. Those that only lack a value are counted."""
         first = np.array(list(faults.values())).argmax(0)
         bad = np.logical_or.reduce(list(faults.values()))
-        for at, what in enumerate(faults):
-            some = np.flatnonzero(bad & (first == at))
-            if what in ("source", "target"):
-                some = some[getattr(rows, what)[some] == NO_VALUE]
-            else:
-                some = (
-                    some[[texts["weight"][row] == DASH for row in some.tolist()]]
-                    if what == "weight"
-                    else some[:0]
-                )
+
+        def where(rows: NDArray[np.bool_], role: str, text: str) -> Ints:
+            return np.array(
+                [row for row in np.flatnonzero(rows).tolist() if texts[role][row] == text], np.int64
+            )
+
+        no_source, no_target = rows.source == NO_VALUE, rows.target == NO_VALUE
+        lacking = {
+            "time and no ends, such as a total or a row of units": where(no_source & no_target, "time", ""),
+            "source": np.flatnonzero(~faults["time"] & no_source),
+            "target": np.flatnonzero(~faults["time"] & ~no_source & no_target),
+        }
+        if "weight" in faults:
+            lacking["weight"] = where(bad & (first == list(faults).index("weight")), "weight", DASH)
+        for what, some in lacking.items():
             if len(some):
                 count, line = self._lacking.get(what, (0, int(rows.line[some[0]])))
                 self._lacking[what], bad[some] = (count + len(some), line), False
@@ -154,9 +159,6 @@ class RowReader:
                 reason = f"the weight {quoted(cells['weight'])} is {fault}"
             else:
                 reason = "the weight is missing"
-            is_bare = not (cells["time"] or cells["source"] or cells["target"])
             has_ends = any(self._readers.ids.is_used(cells[end]) for end in ("source", "target"))
             is_full = has_ends or all(whole)
-            yield Fault(
-                int(rows.line[row]), reason, list(filter(None, whole)), what != "time", is_full, is_bare
-            )
+            yield Fault(int(rows.line[row]), reason, list(filter(None, whole)), what != "time", is_full)

@@ -21,7 +21,8 @@ _NUMBER = (
 _WITH_POINT, _WITH_COMMA = re.compile(_NUMBER.format(",", ".")), re.compile(_NUMBER.format(".", ","))
 ROUNDED = re.compile(r"\d(?:[.,]\d{1,6})?E\+\d+")
 """A long number as a spreadsheet saves it, with its last digits lost."""
-_TIDY = str.maketrans("\u2212\u00a0\u202f\u2009'\u2019", "-     ")
+_FULL_WIDTH = {0xFEE0 + ord(letter): ord(letter) for letter in "0123456789.,+-"}
+_TIDY = _FULL_WIDTH | str.maketrans("\u2212\u00a0\u202f\u2009'\u2019", "-     ")
 _EXACT = 2**53  # Up to here a whole number is a float, and its quotient by a power of ten is rounded once.
 _MOST_DIGITS = 19  # of a uint64
 _POWERS = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)])

@@ -1,0 +1,66 @@
+"""Which column is the time, where no option says.
+
+Values decide what can be one, and names choose among those.
+"""
+
+from netshift.files.columns.evidence import Column
+from netshift.files.columns.names import ASIDES, BEGINNINGS, TIME_WORDS, TIMES
+from netshift.files.columns.when import When, around, from_parts
+from netshift.files.log_options import LogOptions
+from netshift.files.values.times import by_pattern
+
+
+def _best_named(columns: list[Column]) -> list[Column]:
+    return next((found for name in TIMES if (found := [c for c in columns if c.joined == name])), [])
+
+
+def _likeliest(columns: list[Column]) -> list[Column]:
+    columns = [column for column in columns if not column.has(ASIDES)] or columns
+    return [column for column in columns if column.has(BEGINNINGS)] or columns
+
+
+def find_when(columns: list[Column], options: LogOptions) -> list[When]:
+    """The likeliest times: one, or several that nothing decides between, or none."""
+    pattern = options.time_format if "%" in (options.time_format or "") else None
+    counted = options.origin is not None or (
+        options.time_format and not pattern and "-" not in options.time_format
+    )
+
+    def is_moment(column: Column) -> bool:
+        if pattern:
+            return column.is_dated or column.mostly(lambda text: by_pattern(text, pattern))
+        return bool(column.numbers) if counted else column.is_dated or column.is_epoch
+
+    def each(found: list[Column]) -> list[When]:
+        return [around(column, columns) for column in found]
+
+    named = [column for column in columns if column.joined in TIMES]
+    completed = [c for c in named if c.is_clock and len(around(c, columns).columns) > 1]
+    if found := _best_named([column for column in named if column in completed or is_moment(column)]):
+        return each(found)
+
+    parts, dated = from_parts(columns), _likeliest([column for column in columns if column.is_dated])
+    steps = _best_named([c for c in named if c.numbers and not any(c.at in when.columns for when in parts)])
+    if len(parts) == 1 and len(parts[0].columns) > 1:
+        # A column that repeats them says the same or more. Any other is some other date.
+        years = next(column for column in columns if column.at == parts[0].columns[0]).rows
+        same = [c for c in dated if 10 * sum(map(str.__contains__, c.rows, years)) > 9 * len(years)]
+        return each(same) if len(same) == 1 and not same[0].has(ASIDES) else parts
+    if dated and steps:
+        # A number under a name such as `time` may be a duration, a weekday, or the log's own clock.
+        texts = dated[0].values
+        if steps[0].is_rising and texts != sorted(texts) and not dated[0].has(BEGINNINGS):
+            return each(steps)
+        return each(dated if not dated[0].has(ASIDES) else steps + dated)
+    if dated and not (parts and dated[0].has(ASIDES)):
+        return each(dated)
+    worded = [column for column in columns if column.has(TIME_WORDS)]
+    if found := _likeliest([c for c in columns if (c in worded or c.has(BEGINNINGS)) and c.is_epoch]):
+        return each(found)
+    if steps and (steps[0].is_rising or not parts):
+        return each(steps)
+    return parts or each(
+        _likeliest([c for c in columns if (c.is_epoch and c not in worded) or (pattern and is_moment(c))])
+        or _best_named(named)
+        or _likeliest(worded)
+    )
