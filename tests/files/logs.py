@@ -62,7 +62,7 @@ def save(name, content):
     return Path(name)
 
 
-def read(source, *, config=None, is_sent=False, **options):
+def read(source, /, *, config=None, is_sent=False, **options):
     """`source` is a file's content, or else what `read_payloads` takes."""
     findings, said = Findings(), []
     findings.show = said.append

@@ -67,7 +67,7 @@ SAVED = {
     "both": table("date,from,to,note", '2024-03-{d},{a},{b},"say \\"no\\"\nand go"'),
     "guids": table("", "{{6F96-{i}}},2024-03-{d},{a},{b}"),
     "workbook": workbook(notes=[["Read me"]], mail=[["Mail"], [], *CELLS, ["Total", None, 4]]),
-    "sheets": workbook(a=CELLS[:3], b=[CELLS[0], *CELLS[3:]], people=[["id", "team", "age"], ["ann", "x", 3]]),
+    "sheets": workbook(a=CELLS[:3], b=[CELLS[0], *CELLS[3:]], c=[["id", "team", "age"], ["ann", "x", 3]]),
     "zip": zipped({"README.txt": "a,b,c", "__MACOSX/._a": "x", "a.csv": HALVES[0], "b/c.csv": HALVES[1]}),
     "tar": tarred({"./x/meta.x": "name: x", "./x/a": HALVES[0], "./x/b": HALVES[1]}),
     "nested archives": zipped({"a.zip": zipped({"a": HALVES[0]}), "b.gz": gzip.compress(HALVES[1].encode())}),

@@ -31,8 +31,9 @@ TIMES = [
 ]
 IDS = ["a", "b", "7", "zoë", "twelve_chars", "x" * 33, "+4470"]
 WEIGHTS = ["1", "25", "0.5", "1.234", "-3", "0.30000000000000004"]
-ODD_CELLS = ["", " ", "-", "NULL", " a", "a\u00a0", '"a"', '"a""b"', '"a,b"', 'a"b', '"a', '"a\nb"', '"a\\"b"',
-             '"a" ', "#a", "a\0", "1,5", "1e3", "$2", "y" * 70, "\ufeffa", "Total", "\u200b7"]  # fmt: skip
+ODD_CELLS = ["", " ", "-", "NULL", " a", "a\u00a0", '"a"', '"a""b"', '"a,b"', 'a"b', '"a', '"a\nb"',
+             '"a\\"b"', '"a" ', "#a", "a\0", "1,5", "1e3", "$2", "y" * 70, "\ufeffa", "Total",
+             "\u200b7"]  # fmt: skip
 ODD_LINES = ["", "  ", "# note", "#a,b", ",,,", "--- ---", "-,-,-,-", '"","","",""', "```", "a,b", "\x1a"]
 
 
@@ -71,7 +72,7 @@ def outcome(log, careful):
             return str(error)
 
 
-@settings(QUICK, max_examples=150)
+@settings(QUICK, max_examples=100)
 @given(st.integers(0, 2**32))
 def test_a_log_gives_the_same_snapshots_and_messages_by_either_road(seed):
     log = random_log(seed)

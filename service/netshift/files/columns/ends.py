@@ -11,6 +11,7 @@ Pair = tuple[Column, Column]
 # How plainly a name says that its column holds nodes: `from`, `from_id`, `from_user_id`,
 # `from_city`, `client`.
 _BARE, _FILLED, _IDENTIFIED, _DESCRIBED, _COUPLED = range(5)
+_COUPLE = 2  # the closest pairing
 _ALSO_TIMES = {"start", "end", "stop"}
 _LEAST_SHARED_NODES = 3  # Two columns of flags share two.
 
@@ -61,7 +62,7 @@ def _by_names(sources: list[_Claim], targets: list[_Claim]) -> list[tuple[_Claim
         (source, target)
         for source, target in product(sources, targets)
         if source.column is not target.column
-        and (_COUPLED not in (source.doubt, target.doubt) or _pairing(source, target) == 2)
+        and (_COUPLED not in (source.doubt, target.doubt) or _pairing(source, target) == _COUPLE)
     ]
     best = min((order(*pair) for pair in pairs), default=None)
     return [pair for pair in pairs if order(*pair) == best]
@@ -74,7 +75,8 @@ def _rivals(source: _Claim, target: _Claim, claims: list[list[_Claim]], spare: l
     rivals = []
     for side, kept in ((0, target.column), (1, source.column)):
         others = [claim.column for claim in claims[side] if claim.doubt <= _FILLED]
-        if len(claims[side]) and claims[side][-1].word and not _pairing(source, target):
+        is_given = not claims[side][-1].word
+        if not is_given and _pairing(source, target) < _COUPLE:
             others += spare
         for other in dict.fromkeys(others):
             if other not in (source.column, target.column) and other.shared(kept) >= _LEAST_SHARED_NODES:

@@ -57,6 +57,7 @@ def find_when(columns: list[Column], options: LogOptions) -> list[When]:
     worded = [column for column in columns if column.has(TIME_WORDS)]
     if found := _likeliest([c for c in columns if (c in worded or c.has(BEGINNINGS)) and c.is_epoch]):
         return each(found)
+    steps = steps or [column for column in columns if around(column, columns).pattern == "%Y%m"]
     if steps and (steps[0].is_rising or not parts):
         return each(steps)
     return parts or each(

@@ -100,7 +100,8 @@ def main_stretch(days: Days, interval: Interval | None, trim_start: bool, trim_e
     low, high = rows.searchsorted([0.1 * total, 0.9 * total], "right") - 1
     # Measured between the days that hold the bulk of the rows, which strays cannot stretch.
     middle = int(rows.searchsorted(total / 2, "right")) - 1
-    usual = float(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) > 2 else DAY
+    has_rhythm = len(gaps) > 2 or (len(gaps) == 2 and gaps.min() > _NEARLY * gaps.max())
+    usual = float(np.sort(gaps)[(len(gaps) - 1) // 2]) if has_rhythm else DAY
     least = max(14 * DAY, 10 * usual, 10 * interval.seconds if interval else 0)
     start, stop = 0, len(days.rows)
     for at in np.flatnonzero(gaps > least).tolist():

@@ -174,14 +174,6 @@ class Input:
         self.line_number += line.endswith("\n") or 0 < len(line) != limit
         return line if limit else self._whole(line)
 
-    def lines(self, size: int) -> list[str]:
-        """The next whole lines, about `size` characters of them, or with -1 all."""
-        lines: list[str] = []
-        while size and (line := self.line()):
-            lines.append(line)
-            size = max(size - len(line), 0) if size > 0 else size
-        return lines
-
     def block(self, size: int) -> str:
         """The next whole lines, about `size` characters of them, each with its end."""
         if self._unread:
