@@ -43,7 +43,8 @@ def test_shares_and_pairs_are_the_discounted_sums_and_their_proportional_fit():
     senders = sum(0.95**lag * (period > 0).sum(0) for lag, period in enumerate(reversed(past)))
     gravity = np.outer(memory.sum(1), senders / senders.sum())
     strange = (last * gravity / (gravity + 30 * memory)).sum(1) / last.sum(1)
-    assert now.structure.change + now.memory.structure.usual == pytest.approx(strange, rel=1e-3)
+    strange -= (fit * gravity / (gravity + 30 * memory)).sum(1) / fit.sum(1)
+    assert now.structure.change + now.memory.structure.usual == pytest.approx(strange, abs=1e-5)
 
 
 def test_the_undirected_fit_keeps_both_ends_totals():

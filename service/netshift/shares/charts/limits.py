@@ -51,6 +51,8 @@ _BEYOND_DOUBT = 3.0
 _TAIL = 0.1
 # From the median to the 90th percentile: in a Gumbel law's scales, and in a normal one's deviations.
 _GUMBEL_GAP, _NORMAL_GAP = 1.884, 1.282
+# A normal law's mean excess over its 90th percentile.
+_NORMAL_EXCESS = 0.473
 # Bursts can be rarer than u shows, so beta is the mean excess over u, up to this many times what the
 # percentiles say. More would let changes hide one another. Falls end at zero, and need none of it.
 _HEAVIEST_TAIL = np.array([1.0 if part.kind in ("fall", "stop") else 3.0 for part in PARTS])
@@ -99,7 +101,8 @@ def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Flo
     scale = np.minimum(np.maximum(excess, scale), _HEAVIEST_TAIL * scale)
     limits = high + scale * np.log(_TAIL / rate)
     single = CHARTS["structure"]
-    limits[single] = (middle + (high - middle) / _NORMAL_GAP * least)[single]
+    normal = middle + (high - middle) / _NORMAL_GAP * least
+    limits[single] = np.maximum(normal, high + excess / _NORMAL_EXCESS * (least - _NORMAL_GAP))[single]
     return np.where(allowed > 0, np.maximum(limits, least), np.inf)
 
 

@@ -3,7 +3,7 @@
 *Strangeness* rises when weight moves to pairs that seldom had any. Let m be a pair's remembered weight, and g
 what the sizes of its ends alone would give it. Were a thirtieth of the traffic drawn from g, a unit on this
 pair would be of that kind with the chance 1 / (1 + 30 m / g). Its mean is the score test of such a
-mixture. It is taken for each sender, against the sender's usual one.
+mixture. It is taken for each sender, less the mean under the fitted weights, less the sender's usual difference.
 
 *Persistence* rises when the same pairs stay above or below expectation, as when a community splits. It is the
 correlation of the pairs' scores with their trends from before the period.
@@ -16,7 +16,7 @@ import numpy as np
 from msgspec import Struct
 
 from netshift.arrays import Ints, largest
-from netshift.shares.arrays import TINY, Singles, carried, single, sums
+from netshift.shares.arrays import ONE, TINY, Singles, carried, single, sums
 from netshift.shares.memory.fitting import PairComparison
 from netshift.shares.memory.nodes import PARTNERS, NodeComparison
 from netshift.shares.memory.pace import FIRST_SCORED, Pace
@@ -33,7 +33,7 @@ SETTLING = 8
 # In standard deviations: the most that one period moves a baseline.
 _ORDINARY = 3.0
 # Neither number is taken to be steadier than this, though a timetable may repeat exactly.
-_LEAST_VARIANCES = 0.005**2, 0.7**2
+_LEAST_VARIANCES = 0.02**2, 0.7**2
 
 
 class Baseline(Struct, frozen=True):
@@ -87,24 +87,21 @@ def compare_structure(
     held: list[int],
 ) -> StructureComparison:
     """`held` has the nodes that are signalling, alone or in a pair. That their change persists is known."""
-    (source, target), amount, sent, count = ends, joined.memory.amount, pairs.sent, len(pairs.sent)
+    amount, sent, count = joined.memory.amount, pairs.sent, len(pairs.sent)
     # A receiver's size is its share of partners, which no flood elsewhere can change.
     margins = sent + TINY, nodes.share[nodes.rows(PARTNERS).stop - 1] + TINY
     if nodes.roles == 1:
         margins = (np.sqrt(margins[0] * margins[1]),) * 2
+    chance = _ODDS / (affinity(amount, (pairs.source, pairs.target), margins) + _ODDS)
     trusted = weights * pairs.trust.take(joined.at)
-    strange = trusted * _ODDS / (affinity(amount.take(joined.at), ends, margins) + _ODDS)
-    total, part = sums(source, trusted, count), sums(source, strange, count)
-    if nodes.roles == 1:
-        total, part = total + sums(target, trusted, count), part + sums(target, strange, count)
-    change = part / (total + TINY) - memory.usual
-    counts = np.minimum(nodes.observed[PARTNERS * nodes.roles], _MOST_PAIRS) * (sent > TINY)
+    observed = _means(ends, trusted, chance.take(joined.at), nodes)
+    change = observed - _means((pairs.source, pairs.target), pairs.expected, chance, nodes) - memory.usual
+    partners = nodes.observed[PARTNERS * nodes.roles]
+    counts = np.minimum(partners, _MOST_PAIRS) * (sent > TINY)
     known = np.minimum(counts, memory.seen)
+    each, variance = known * change, float(np.add.reduce(known * known / np.maximum(partners, ONE))) + 1
     # The strangest sender is left out: what one node does is for the chart `nodes`.
-    each = known * change
-    strangeness = (float(np.add.reduce(each)) - max(largest(each), 0)) / math.sqrt(
-        float(np.add.reduce(known)) + 1
-    )
+    strangeness = (float(np.add.reduce(each)) - max(largest(each), 0)) / math.sqrt(variance)
 
     products = pairs.steps * joined.memory.trend
     if held:
@@ -124,6 +121,15 @@ def compare_structure(
         statistics.append(max(z, min(trend * TREND_SCALE, SUPPORT * z)))
         baselines.append(Baseline(baseline.mean, baseline.variance, trend))
     return StructureComparison(values, statistics, tuple(baselines), change, counts, margins)
+
+
+def _means(ends: tuple[Ints, Ints], weights: Singles, values: Singles, nodes: NodeComparison) -> Singles:
+    """Each sender's weighted mean of its pairs' values. In an undirected network both ends send."""
+    count, weighted = nodes.z.shape[1], weights * values
+    total, part = sums(ends[0], weights, count), sums(ends[0], weighted, count)
+    if nodes.roles == 1:
+        total, part = total + sums(ends[1], weights, count), part + sums(ends[1], weighted, count)
+    return part / (total + TINY)
 
 
 def affinity(amount: Singles, ends: tuple[Ints, Ints], margins: tuple[Singles, Singles]) -> Singles:

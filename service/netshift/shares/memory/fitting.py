@@ -64,7 +64,7 @@ def compare_pairs(joined: Joined, weights: Singles, nodes: NodeComparison, pace:
 
 
 def _without_surges(nodes: NodeComparison, ends: tuple[Ints, Ints], weights: Singles) -> Singles:
-    """The nodes' totals, with a surge hardly passed on to the node's pairs or partners: it may be one flood."""
+    """The nodes' totals, with a surge hardly passed on to pairs or partners: it may be one flood."""
     rows, (source, target), count = nodes.rows(WEIGHT), ends, nodes.z.shape[1]
     had, usual = nodes.observed[rows], nodes.expected[rows]
     totals = np.minimum(had, usual + (had - usual) * nodes.trust[rows])
