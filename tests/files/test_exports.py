@@ -6,12 +6,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from netshift import Monitor
+from netshift.cli.app import build_app
+from netshift.config.kafka import KafkaConfig
 from netshift.errors import ConfigError, NetshiftError
 from netshift.files.eventlog.span import parse_span
+from netshift.kafka.client.clients import Clients
 from netshift.periods.zones import Clock
 from tests.files.logs import PLAIN, read, save
+from tests.kafka.commands import records
 
 MONDAY = datetime(2024, 3, 4, tzinfo=UTC)
 
@@ -163,3 +168,19 @@ def test_a_date_holds_for_its_whole_day_on_the_local_clock():
 
 def test_monthly_values_hold_for_their_days():
     assert covariates("date,price\n2024-02-01,1\n2024-03-01,2\n2024-04-01,3\n")[0] == [{"price": 2}] * 3
+
+
+@pytest.mark.kafka
+def test_publish_holds_back_the_cut_period_and_sends_the_empty_ones(broker, prefix):
+    settings = KafkaConfig(bootstrap_servers=broker.bootstrap_servers, prefix=prefix, partitions=1)
+    options = ["--every", "1d", "--covers", "2024-03-13..2024-03-17T12:00", "--prefix", prefix]
+    command = ["publish", str(save("mail", PLAIN)), *options, "--bootstrap-servers", broker.bootstrap_servers]
+    done = CliRunner().invoke(build_app(("publish",)), command, env={"NETSHIFT_KAFKA__PARTITIONS": "1"})
+    assert done.exit_code == 0, done.exception
+    sent = [json.loads(record.value()) for record in records(Clients(settings), "snapshots")]
+    assert [(one["time"][8:10], len(one["edges"]["source"])) for one in sent] == [
+        ("13", 2),
+        ("14", 1),
+        ("15", 1),
+        ("16", 0),
+    ]

@@ -31,6 +31,7 @@ def targets_of(sender, rows, **options):
         ("Doe, Jo", ["Roe, Al"], ["Doe, Jo"]),
         ("Doe, Jo <j@x.org>", [], ["Doe, Jo <j@x.org>"]),
         ("Congo, Dem. Rep.", ["Congo"], ["Congo, Dem. Rep."]),
+        ("2,345", ["2", "345", "1,234"], ["2,345"]),
         ("Mozilla (X11; Linux)", [], ["Mozilla (X11; Linux)"]),
         (";".join(f"{at}@x.org" for at in range(300)), [], [f"{at}@x.org" for at in range(300)]),
     ],

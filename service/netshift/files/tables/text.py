@@ -34,7 +34,7 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _KINDS = {"parquet": rb"PAR1\x15", "zip": rb"PK(\x03\x04|\x05\x06)", "tar": rb"(?s).{257}ustar(\0|  \0)"}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, BadZipFile, TarError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, BadZipFile, NotImplementedError, TarError)
 # A line is held whole. No row is near this long, but a file without line ends is one line.
 LONGEST_LINE = 1 << 25
 # Bytes that are not UTF-8 arrive as lone surrogates. Windows-1252's five holes keep their Latin-1 meaning.

@@ -23,6 +23,9 @@ _MAILBOX = re.compile(r'(?:"[^"]*"|<[^>]*>|[^,;|\n])+')
 _NAMED_ADDRESS = re.compile(r"[^<>]*<([^\s<>@]+@[^\s<>@]+)>")
 _ENTRY = r"""'[^']*'|"[^"]*"|\d+"""
 _LITERAL = re.compile(rf"\[\s*(?:(?:{_ENTRY})(?:\s*,\s*(?:{_ENTRY}))*\s*)?\]")  # as Python or JSON write one
+# The share of the pieces that must also occur alone. Half of those of "Paris, France" may well.
+_KNOWN, _KNOWN_BETWEEN_COMMAS = 1 / 2, 2 / 3
+_GROUPED = re.compile(r"\d{1,3}(,\d{3})+")  # an id that a spreadsheet has given thousands separators
 _LISTLIKE = re.compile(r"[;|]|,[^,]*,")
 _WHOLE_WITH_POINT = re.compile(r"\d+\.0")
 
@@ -75,18 +78,20 @@ def _pieces(name: str, separator: str, single: Collection[str]) -> list[str]:
 
 
 def _split(entries: set[str], single: set[str], split: str | None) -> dict[str, list[str]]:
-    """The lists among `entries`, which are targets. `single` holds the texts that are known to be one id."""
+    """The lists among `entries`. `single` holds the texts that are known to be one id."""
     lists: dict[str, list[str]] = {}
     for separator in separators_for(split):
         alone = single | {entry for entry in entries if separator not in entry}
+        if split is None and separator == "," and any(map(_GROUPED.fullmatch, single)):
+            alone |= set(filter(_GROUPED.fullmatch, entries))
         found = {entry: _pieces(entry, separator, single) for entry in entries - alone}
-        pieces = {piece for some in found.values() for piece in some}
-        # Where a few nodes get most of the mail, most entries are known though most distinct ones are not.
-        known = [piece in alone for some in found.values() for piece in some]
-        usual = split is not None or 2 * len(pieces & alone) > len(pieces) or 2 * sum(known) > len(known)
+        pieces = [piece for some in found.values() for piece in some]
+        # Where a few nodes get most of the mail, most pieces are known though most distinct ones are not.
+        known = max(sum(map(alone.__contains__, some)) / max(len(some), 1) for some in (pieces, set(pieces)))
+        are_lists = known > (_KNOWN_BETWEEN_COMMAS if separator == "," else _KNOWN)
         for entry, some in found.items():
-            vouched = split is not None or separator != "," or len(some) > 2 or not alone.isdisjoint(some)
-            if (usual and vouched) or len(entry) > LONGEST_ID:
+            may_be_a_name = separator == "," and len(some) == 2 and alone.isdisjoint(some)
+            if split is not None or (are_lists and not may_be_a_name) or len(entry) > LONGEST_ID:
                 lists[entry] = some
         split_now = lists.keys() & entries
         entries = (entries - split_now) | {piece for entry in split_now for piece in lists[entry]}
