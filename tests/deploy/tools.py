@@ -8,10 +8,12 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-def tool(name):
-    """A program from this Python environment or from PATH. The test is skipped without it."""
-    path = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
-    return path or pytest.skip(f"{name} is not installed")
+def tool(*names):
+    """A program of any of these names, from this environment or from PATH. The test is skipped without it."""
+    paths = (
+        shutil.which(name, path=folder) for name in names for folder in (sysconfig.get_path("scripts"), None)
+    )
+    return next(filter(None, paths), None) or pytest.skip(f"{names[0]} is not installed")
 
 
 def run(*command, **options):
