@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 from netshift.errors import ConfigError, NetshiftError, SnapshotError, StateError
 
 if TYPE_CHECKING:
+    from netshift.analysis.analyze import analyze
+    from netshift.analysis.outcome import Analysis
+    from netshift.analysis.rows import to_row
     from netshift.api import Monitor, Update, load_config
     from netshift.config.profile import Profile
     from netshift.config.root import Config
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alarm",
+    "Analysis",
     "Config",
     "ConfigError",
     "Monitor",
@@ -26,12 +30,15 @@ __all__ = [
     "SnapshotError",
     "StateError",
     "Update",
+    "analyze",
     "load_config",
+    "to_row",
 ]
 
 # Loaded on first use: the command must set its thread counts before NumPy is imported.
 _HOMES = {
     "Alarm": "messages.outputs",
+    "Analysis": "analysis.outcome",
     "Config": "config.root",
     "Monitor": "api",
     "Profile": "config.profile",
@@ -39,7 +46,9 @@ _HOMES = {
     "Result": "messages.outputs",
     "Snapshot": "messages.snapshot",
     "Update": "api",
+    "analyze": "analysis.analyze",
     "load_config": "api",
+    "to_row": "analysis.rows",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for valid
