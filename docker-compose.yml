@@ -1,11 +1,16 @@
-# A whole system on one machine, to try netshift out: `docker compose up --build`.
+# A whole system on one machine, to try netshift out: `docker compose up --build`, then open
+# http://127.0.0.1:9470.
 # Nothing here asks for a password, so every port is published on loopback only.
 name: netshift
 
 x-netshift: &netshift
   build: .
-  environment:
+  environment: &environment
     NETSHIFT_KAFKA__BOOTSTRAP_SERVERS: kafka:19092
+    NETSHIFT_CONFIG: /etc/netshift/netshift.toml
+  volumes:
+    - ./deploy/compose/netshift.toml:/etc/netshift/netshift.toml:ro
+    - /tmp # for the page's history, which is rebuilt from Kafka
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -45,6 +50,16 @@ services:
     command: [serve]
     ports: ["127.0.0.1:9464:9464"]
     stop_grace_period: 30s
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  dashboard:
+    <<: *netshift
+    command: [dashboard]
+    environment:
+      <<: *environment
+      NETSHIFT_HTTP: 0.0.0.0:9470
+    ports: ["127.0.0.1:9470:9470"]
     depends_on:
       kafka: {condition: service_healthy}
 

@@ -7,8 +7,9 @@ spec:
   replicas: 2 # useful up to the input topic's number of partitions
   selector:
     matchLabels: {app.kubernetes.io/name: netshift}
-  strategy:
-    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+  # All workers of a group need the same configuration, so the old ones end before a new one starts.
+  # Snapshots wait in Kafka meanwhile.
+  strategy: {type: Recreate}
   template:
     metadata:
       labels: {app.kubernetes.io/name: netshift}
@@ -62,8 +63,14 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/netshift, readOnly: true}
             - {name: kafka, mountPath: /run/secrets/kafka, readOnly: true}
+            - {name: notify, mountPath: /run/secrets/notify, readOnly: true}
+            - {name: history, mountPath: /tmp}
       volumes:
         - name: config
           configMap: {name: netshift}
         - name: kafka
           secret: {secretName: netshift-kafka, optional: true, defaultMode: 288} # 0440
+        - name: notify
+          secret: {secretName: netshift-notify, optional: true, defaultMode: 288}
+        - name: history # the page's, which is rebuilt from Kafka
+          emptyDir: {sizeLimit: 2Gi}

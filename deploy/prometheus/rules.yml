@@ -1,22 +1,35 @@
 groups:
-  # Aggregated by stream, so that an alert outlives its stream's move to another worker.
+  # A stream that moves to another worker is on none for a while. These alerts outlast that.
   - name: netshift-streams
     rules:
       - alert: NetshiftAlarm
-        expr: max by (stream) (netshift_stream_episode_open) == 1
+        # An episode is open; or one opened lately, perhaps between two scrapes, and Alertmanager is given
+        # ten minutes to pass it on; or the alert was firing, and its stream is away for less than an hour.
+        expr: >-
+          max by (stream) (netshift_stream_episode_open) == 1
+          or time() - max by (stream) (netshift_stream_last_alarm_timestamp_seconds) < 600
+          or (
+            max by (stream) (ALERTS{alertname="NetshiftAlarm"})
+            and on (stream) last_over_time(netshift_stream_episode_open[1h])
+            unless on (stream) netshift_stream_episode_open
+          )
         labels: {severity: warning}
         annotations:
           summary: "The network {{ $labels.stream }} has changed"
           description: "`netshift tail alarms`, or the worker's page, says where and since when."
 
       - alert: NetshiftStreamSilent
+        # Periods that come in batches, such as a week of days, are late half a usual pause after they were due.
         expr: >-
-          time() - max by (stream) (netshift_stream_last_snapshot_timestamp_seconds)
-          > 2 * max by (stream) (netshift_stream_interval_seconds)
+          time() - max by (stream) (max_over_time(netshift_stream_last_snapshot_timestamp_seconds[15m]))
+          > 2 * max by (stream) (last_over_time(netshift_stream_interval_seconds[15m]))
+          unless
+          time() - max by (stream) (max_over_time(netshift_stream_last_snapshot_timestamp_seconds[15m]))
+          <= 1.5 * max by (stream) (last_over_time(netshift_stream_delivery_gap_seconds[15m]))
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "No snapshot of {{ $labels.stream }} for more than two periods"
+          summary: "No snapshot of {{ $labels.stream }} for more than two periods, and longer than is usual"
           description: "Check its producer, and `netshift tail dead-letters`."
 
   - name: netshift-workers
@@ -25,11 +38,11 @@ groups:
         expr: sum by (code) (increase(netshift_dead_letters_total[15m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Snapshots were refused as {{ $labels.code }}"
+          summary: "Input was refused as {{ $labels.code }}"
           description: "`netshift tail dead-letters` gives the reasons, and `netshift resend` sends them again."
 
       - alert: NetshiftLagging
-        expr: max by (partition) (netshift_lag_records) > 1000
+        expr: max by (partition) (last_over_time(netshift_lag_records[2m])) > 1000
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -45,7 +58,8 @@ groups:
           description: "Its log says whether it is restoring state or cannot reach Kafka."
 
       - alert: NetshiftNoWorker
-        expr: absent(netshift_ready)
+        # Jobs such as netshift-dashboard and netshift-notify are ready without any worker.
+        expr: absent(netshift_ready{job!~"netshift-.+"})
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -57,9 +71,11 @@ groups:
         expr: >-
           increase(netshift_skipped_records_total[1h]) > 0
           or (netshift_skipped_records_total > 0 unless netshift_skipped_records_total offset 1h)
+          or increase(netshift_stage_skipped_records_total[1h]) > 0
+          or (netshift_stage_skipped_records_total > 0 unless netshift_stage_skipped_records_total offset 1h)
         labels: {severity: critical}
         annotations:
-          summary: "Kafka deleted snapshots before {{ $labels.instance }} read them"
+          summary: "Kafka deleted input before {{ $labels.instance }} read it"
           description: "Raise the input topic's retention.ms."
 
       - alert: NetshiftStreamsBlocked
@@ -70,7 +86,7 @@ groups:
           description: "The state is damaged or from a newer release. The log names the streams."
 
       - alert: NetshiftBrakeEngaged
-        expr: netshift_brake_engaged == 1
+        expr: netshift_brake_engaged == 1 or netshift_stage_brake_engaged == 1
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} is refusing so much input that it has braked"
@@ -83,3 +99,44 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} leaves some streams' series out"
           description: "Raise limits.max_metric_series or add workers. The alarms topic is complete regardless."
+
+  - name: netshift-events
+    rules:
+      - alert: NetshiftEventsStalled
+        # A dead topic does not fire this, since its time moves on. Raise the offset if `idle` is longer.
+        expr: >-
+          max by (table) (last_over_time(netshift_event_watermark_timestamp_seconds[5m]))
+          == max by (table) (last_over_time(netshift_event_watermark_timestamp_seconds[5m] offset 30m))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No period of {{ $labels.table }} can close"
+          description: "Its event time has stood still for 30 minutes. Check the collectors' /readyz and lag, and the producers' clocks."
+
+      - alert: NetshiftEventsRefused
+        expr: >-
+          sum by (table) (increase(netshift_events_total{outcome!~"accepted|filtered|tombstone"}[15m]))
+          > 0.01 * sum by (table) (increase(netshift_events_total[15m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 1% of the events of {{ $labels.table }} are refused"
+          description: "`netshift tail dead-letters` gives the reasons. For late events, raise `grace`."
+
+  # Route these by another way than the receiver that they are about.
+  - name: netshift-notifications
+    rules:
+      - alert: NetshiftReceiverDown
+        expr: min by (receiver) (min_over_time(netshift_notify_receiver_up[1m])) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Alarms do not reach the receiver {{ $labels.receiver }}"
+          description: "They wait in Kafka and are tried again. The log's `cannot notify` lines say why."
+
+      - alert: NetshiftNotificationsDropped
+        expr: sum by (receiver, outcome) (increase(netshift_notifications_total{outcome=~"rejected|unreadable"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Alarms for {{ $labels.receiver }} were given up as {{ $labels.outcome }}"
+          description: "The log names them, and `netshift tail alarms` still shows them."

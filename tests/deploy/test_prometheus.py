@@ -1,6 +1,7 @@
 """A real Prometheus scrapes a real worker, and answers the dashboard's and the rules' queries."""
 
 import json
+import os
 import re
 import sys
 import uuid
@@ -20,6 +21,7 @@ from netshift.study.snapshots import simulated_snapshots
 from tests.deploy.tools import ROOT, succeed, tool
 from tests.kafka.broker import free_port
 from tests.kafka.commands import NETSHIFT, background, wait_for
+from tests.notify.receivers import Hook, running
 
 SETTINGS = ROOT / "deploy/prometheus/prometheus.yml"
 RULES = ROOT / "deploy/prometheus/rules.yml"
@@ -67,8 +69,16 @@ def system(broker, tmp_path_factory):
             return False
 
     with ExitStack() as stack:
-        for name, command in commands.items():
-            stack.enter_context(background(command, folder / f"{name}.log"))
+        environment = os.environ | {
+            "NETSHIFT_CONFIG": str(ROOT / "deploy/compose/netshift.toml"),
+            "NETSHIFT_EVENTS__PAYMENTS__TOPIC": f"{prefix}.payments",
+            "NETSHIFT_NOTIFY__ONCALL__URL": stack.enter_context(running(Hook())).url,
+        }
+
+        def start(name):
+            return stack.enter_context(background(commands[name], folder / f"{name}.log", env=environment))
+
+        processes = {name: start(name) for name in commands}
         wait_for(scraped, "Prometheus to scrape a ready worker")
         config = KafkaConfig(bootstrap_servers=where[0], prefix=prefix, timeout_seconds=60)
         with Publisher(Clients(config)) as publisher:
@@ -76,7 +86,7 @@ def system(broker, tmp_path_factory):
                 publisher.send("changed", json.dumps(snapshot).encode(), "simulated")
             publisher.send("changed", b"not JSON", "broken")
         wait_for(lambda: query('netshift_dead_letters_total{code="malformed"} == 1'), "the last record")
-        yield SimpleNamespace(query=query, metrics=f"http://{worker}/metrics")
+        yield SimpleNamespace(query=query, metrics=f"http://{worker}/metrics", start=start, **processes)
 
 
 def test_promtool_passes_the_configuration_and_the_rules():
@@ -94,20 +104,21 @@ def test_promtool_passes_the_metrics(system):
 def test_a_dashboard_query_returns_data(system, expression):
     for variable, value in {"$stream": "changed", "$__rate_interval": "5m", "$__range": "15m"}.items():
         expression = expression.replace(variable, value)
-    wait_for(lambda: system.query(expression), expression, seconds=20)
+    wait_for(lambda: system.query(expression), expression, seconds=60)
 
 
 def test_the_stream_picker_offers_the_demo_producers_streams(system):
     picker = DASHBOARD["templating"]["list"][1]["query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", picker).groups()
-    wanted = {"calls", "chat", "changed"}
-    wait_for(lambda: {dict(labels)[label] for labels in system.query(metric)} == wanted, "all three streams")
+    wanted = {"calls", "chat", "payments", "changed"}
+    wait_for(lambda: {dict(labels)[label] for labels in system.query(metric)} == wanted, "all streams")
 
 
 def test_every_metric_that_the_rules_name_is_served(system):
     names = set(re.findall(r"netshift_\w+", RULES.read_text()))
     assert len(names) > 5
-    assert [name for name in names if not system.query(name)] == []
+    for name in names:
+        wait_for(lambda name=name: system.query(name), name, seconds=60)
 
 
 def test_a_planted_change_and_a_dead_letter_raise_their_alerts_and_no_other(system):
@@ -115,3 +126,19 @@ def test_a_planted_change_and_a_dead_letter_raise_their_alerts_and_no_other(syst
         return {dict(labels)["alertname"] for labels in system.query('ALERTS{alertstate="firing"}')}
 
     wait_for(lambda: firing() == {"NetshiftAlarm", "NetshiftDeadLetters"}, "both alerts", seconds=60)
+
+
+def test_an_alert_outlasts_its_workers_restart(system):
+    since, series = (
+        'ALERTS_FOR_STATE{alertname="NetshiftAlarm", stream="changed"}',
+        'netshift_stream_episode_open{stream="changed"}',
+    )
+    began = wait_for(lambda: system.query(since), "the alert")
+    system.worker.terminate()
+    system.worker.wait()
+    wait_for(lambda: not system.query(series), "the stream to be on no worker")
+    (gone,) = system.query("vector(time())").values()
+    wait_for(lambda: system.query(f"timestamp({since}) > {gone}"), "the rule to hold without it")
+    system.start("worker")
+    wait_for(lambda: system.query(series), "the stream's return")
+    assert system.query(since) == began

@@ -9,7 +9,9 @@ from importlib.metadata import version
 
 import pytest
 import yaml
+from typer.main import get_command
 
+from netshift.cli.app import build_app
 from netshift.files.config.config_file import load_config
 from netshift.observe.dashboard.board import Board
 from netshift.observe.health import Health
@@ -32,6 +34,7 @@ def read(path):
         (["hadolint"], "Dockerfile", ("USER 10001:10001", "USER root")),
         (COMPOSE_SCHEMA, "docker-compose.yml", ("depends_on", "depend_on")),
         (KUBERNETES_SCHEMA, "deploy/kubernetes/deployment.yaml", ("livenessProbe", "liveProbe")),
+        (KUBERNETES_SCHEMA, "deploy/kubernetes/dashboard.yaml", ("emptyDir", "emptyFolder")),
         (KUBERNETES_SCHEMA, "deploy/kubernetes/service.yaml", ("clusterIP", "clusterIp")),
         (KUBERNETES_SCHEMA, "deploy/kubernetes/disruption-budget.yaml", ("maxUnavailable", "most")),
     ],
@@ -56,8 +59,43 @@ def test_the_variables_of_the_image_and_of_compose_reach_the_configuration(monke
     image = dict(re.findall(r"(NETSHIFT_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()))
     for name, value in (image | read("docker-compose.yml")["services"]["worker"]["environment"]).items():
         monkeypatch.setenv(name, value)
-    config = load_config(None)
+    volumes = read("docker-compose.yml")["services"]["worker"]["volumes"]
+    (file,) = (one.split(":")[0] for one in volumes if f":{os.environ['NETSHIFT_CONFIG']}:" in one)
+    config = load_config(ROOT / file)
     assert (config.http, config.kafka.bootstrap_servers) == ("0.0.0.0:9464", "kafka:19092")
+    dashboard = read("docker-compose.yml")["services"]["dashboard"]
+    port = dashboard["environment"]["NETSHIFT_HTTP"].rpartition(":")[2]
+    assert dashboard["ports"] == [f"{config.public_url.removeprefix('http://')}:{port}"]
+
+
+def manifests(kind):
+    documents = (one for path in KUBERNETES.glob("*.yaml") for one in yaml.safe_load_all(path.read_text()))
+    return {one["metadata"]["name"]: one["spec"] for one in documents if one["kind"] == kind}
+
+
+def test_compose_and_the_manifests_run_the_worker_and_the_dashboard_with_room_for_history():
+    commands = get_command(build_app(("serve", "dashboard"))).commands
+    services = read("docker-compose.yml")["services"]
+    pods = [one["template"]["spec"]["containers"][0] for one in manifests("Deployment").values()]
+    composed = [(services[name]["command"], services[name]["volumes"]) for name in ("worker", "dashboard")]
+    deployed = [(pod["args"], [mount["mountPath"] for mount in pod["volumeMounts"]]) for pod in pods]
+    for containers in (composed, deployed):
+        assert {name for (name, *_), _ in containers} == set(commands)
+        for (name, *arguments), mounts in containers:
+            commands[name].make_context(name, arguments)  # raises on a flag that it does not know
+            assert "/tmp" in mounts
+
+
+def test_old_and_new_workers_never_run_side_by_side():
+    assert manifests("Deployment")["netshift"]["strategy"] == {"type": "Recreate"}
+
+
+def test_each_service_selects_only_its_own_pods():
+    pods = {name: one["template"]["metadata"]["labels"] for name, one in manifests("Deployment").items()}
+    for name, service in manifests("Service").items():
+        assert [pod for pod, labels in pods.items() if service["selector"].items() <= labels.items()] == [
+            name
+        ]
 
 
 def test_the_health_check_of_the_image_follows_the_worker():
@@ -76,20 +114,27 @@ def test_the_kustomization_lists_every_manifest_and_this_release():
     assert kustomization["images"][0]["newTag"] == version("netshift")
 
 
-def test_the_manifests_configuration_loads_with_its_sign_in_lines_enabled(tmp_path):
+def test_the_manifests_configuration_loads_with_its_optional_lines_enabled(tmp_path):
     enabled = tmp_path / "netshift.toml"
-    enabled.write_text(re.sub(r'(?m)^# (?=["\[])', "", (KUBERNETES / "netshift.toml").read_text()))
-    assert load_config(enabled).kafka.client_files == {"sasl.password": "/run/secrets/kafka/password"}
+    enabled.write_text(re.sub(r'(?m)^# (?=["\[]|\w+ = )', "", (KUBERNETES / "netshift.toml").read_text()))
+    config = load_config(enabled)
+    secrets = [config.kafka.client_files["sasl.password"], config.notify["oncall"].url_file]
+    mounts = manifests("Deployment")["netshift"]["template"]["spec"]["containers"][0]["volumeMounts"]
+    assert {secret.rpartition("/")[0] for secret in secrets} <= {mount["mountPath"] for mount in mounts}
+    assert config.public_url
 
 
 def test_every_dependency_is_pinned_by_name_and_version_only():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    runtime, dev = (
-        (ROOT / f"requirements/{name}.txt").read_text().splitlines() for name in ("runtime", "dev")
+    runtime, image, dev = (
+        (ROOT / f"requirements/{name}.txt").read_text().splitlines() for name in ("runtime", "all", "dev")
     )
-    assert set(runtime) <= set(dev)
+    assert set(runtime) <= set(image) <= set(dev)
+    assert "--requirement all.txt" in (ROOT / "Dockerfile").read_text()
+    assert "!requirements/all.txt" in (ROOT / ".dockerignore").read_text()
     assert [line for line in dev if not re.fullmatch(r"[\w-]+==[\w.]+( ; .*)?", line)] == []
-    extras = [name for names in project["optional-dependencies"].values() for name in names]
-    for wanted, pins in ((project["dependencies"], runtime), (extras, dev)):
+    extras = project["optional-dependencies"]
+    for_users = [name for extra, names in extras.items() if extra != "dev" for name in names]
+    for wanted, pins in ((project["dependencies"], runtime), (for_users, image), (extras["dev"], dev)):
         names = {re.match(r"[\w-]+", name)[0] for name in wanted} - {"netshift"}
         assert names <= {pin.partition("==")[0] for pin in pins}, "run `make pins`"
