@@ -16,6 +16,8 @@ _WITNESSES = 8
 _LATEST_PLACEHOLDER, _STRAY_SECONDS = 3_653 * DAY, 1_000 * DAY
 # A silent partition's mark is sent when it crosses a period's end, and this often for the metrics.
 _HEARTBEAT_SECONDS = 30
+# Partitions share the limit on pairs that wait to be merged. With a smaller share, each batch would pause one.
+_MOST_SHARES = 10
 
 
 class Judged(NamedTuple):
@@ -99,7 +101,8 @@ class Summer:
         """Whether reading on would only pile up open periods. The slowest partition never waits for long."""
         unclosed = self._pairs - status.marks.get(self._number, Mark()).pairs
         ahead = self.watermark.passed > status.watermark + self._plan.period_seconds
-        return (status.crowded and ahead) or unclosed > self._plan.table.max_open_pairs / self._partitions
+        share = self._plan.table.max_open_pairs / min(self._partitions, _MOST_SHARES)
+        return (status.crowded and ahead) or unclosed > share
 
     def _crossed_an_end(self, since: float) -> bool:
         passed = self.watermark.passed
