@@ -93,6 +93,8 @@ def test_a_topic_that_stops_raises_an_alarm_and_its_history_gives_no_flood(rig):
 
 
 def test_avro_and_protobuf_give_jsons_snapshots_through_an_outage_of_the_registry(rig, registry):
+    from confluent_kafka.schema_registry import header_schema_id_serializer
+
     from tests.events.registry import TABLE
 
     rng, kinds = random.Random(1), ("json", "avro", "protobuf")
@@ -106,13 +108,23 @@ def test_avro_and_protobuf_give_jsons_snapshots_through_an_outage_of_the_registr
     for kind, hour in zip(kinds, (0, 4, 8), strict=True):
         encode = registry.encoder(kind)
         rig.send_events(encode(each | {"at": each["at"] + hour * HOUR}) for each in trips)
+    for kind, hour in ("avro", 12), ("protobuf", 16):
+        headers = []
+        encode = registry.encoder(
+            kind, headers=headers, **{"schema.id.serializer": header_schema_id_serializer}
+        )
+        for each in trips:
+            headers.clear()
+            value = encode(each | {"at": each["at"] + hour * HOUR})
+            rig.producer.produce(rig.topic("trips"), value, headers=headers)
+    assert rig.producer.flush(90) == 0 and headers
     registry.failure = 503, 50301
     collector = rig.collector()
     wait_until(lambda: "Schema Registry" in collector.get("/readyz")[1], "the outage to be seen")
     assert len(rig.snapshots(3)) == 3
     registry.failure = None
-    edges = [each["edges"] for each in rig.snapshots(11)]
-    assert edges[0:3] == edges[4:7] == edges[8:11] and len(edges[0]) >= 20
+    edges = [each["edges"] for each in rig.snapshots(19)]
+    assert all(edges[hour : hour + 3] == edges[:3] for hour in (4, 8, 12, 16)) and len(edges[0]) >= 20
     assert collector.wait_ready() and rig.dead_letters() == []
 
 

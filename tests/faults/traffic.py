@@ -12,7 +12,9 @@ from tests.worker.rig import in_parts, snapshot
 STREAMS = [*(f"known-{number}" for number in range(92)), *(f"learning-{number}" for number in range(8))]
 CITIES = ("ulm", "kiel")
 # Enough for streams to learn and to raise alarms. These go at once, and later ones at the pace below.
-LEAST_DAYS, SNAPSHOTS_A_SECOND = 13, 50
+LEAST_DAYS, SNAPSHOTS_A_SECOND = 13, 40
+# Snapshots sent together. Transactions are what the brokers spend their CPU on, and a trickle makes the most.
+_BURST = 13
 # The last partition gets no event, so every period has to wait for its idleness.
 EVENT_PARTITIONS = 4
 EVENTS_TABLE = {"stream": "trips-{city}", "weight": "id", "every": "1d", "grace": "6h", "idle": "2s"}
@@ -39,7 +41,11 @@ class Feeder(threading.Thread):
                 self._send_snapshot(snapshot(stream, day))
                 if self.with_events:
                     self._send_events(DAY * _EVENT_DAYS_A_DAY * (day + number / len(STREAMS)))
-                if day >= LEAST_DAYS and self.enough.wait(1 / SNAPSHOTS_A_SECOND):
+                if (
+                    day >= LEAST_DAYS
+                    and not number % _BURST
+                    and self.enough.wait(_BURST / SNAPSHOTS_A_SECOND)
+                ):
                     return
 
     def _send_snapshot(self, whole):

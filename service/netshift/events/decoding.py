@@ -1,7 +1,7 @@
 """A record's bytes to an event's fields. Schemas come from outside, through `Framed`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import msgspec
@@ -15,6 +15,7 @@ Framed = Callable[[bytes, float], Any]
 
 # A frame is a magic byte, then a schema's id: 4 bytes for a number, 16 for a GUID.
 FRAME_BYTES = {0: 5, 1: 17}
+_FRAME_HEADER = "__value_schema_id"
 
 _decode_json = msgspec.json.Decoder().decode
 _NOT_STRICT_JSON = msgspec.DecodeError, UnicodeError, RecursionError
@@ -31,11 +32,18 @@ def decode_json(data: bytes) -> Any:
         raise EventError(f"the record is not JSON: {quoted(str(error), 200)}", "malformed") from None
 
 
+def with_frame(data: bytes, headers: Iterable[tuple[str, str | bytes | None]]) -> bytes:
+    """A serializer may put the frame in a header, and not before the value."""
+    frame = dict(headers).get(_FRAME_HEADER)
+    return frame + data if isinstance(frame, bytes) else data
+
+
 class Decoder:
     """`framed` is None where no registry is configured."""
 
     def __init__(self, expected: Format | None, framed: Framed | None) -> None:
-        self._expected, self._framed = expected, framed or _without_registry
+        self._framed, self._expected = framed or _without_registry, expected
+        self.needs_headers = framed is not None
         self._takes_json = expected in (None, "json")
 
     def decode(self, data: bytes, timestamp: float) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _WITNESSES = 8
 _LATEST_PLACEHOLDER, _STRAY_SECONDS = 3_653 * DAY, 1_000 * DAY
 # A silent partition's mark is sent when it crosses a period's end, and this often for the metrics.
 _HEARTBEAT_SECONDS = 30
-# Partitions share the limit on pairs that wait to be merged. With a smaller share, each batch would pause one.
+# Partitions share the limit on pairs that wait to be merged. With less, each batch would pause one.
 _MOST_SHARES = 10
 
 

@@ -11,7 +11,7 @@ from rich.table import Table
 from netshift.config.events import EventsConfig
 from netshift.config.root import Config
 from netshift.errors import NetshiftError
-from netshift.events.decoding import Decoder
+from netshift.events.decoding import Decoder, with_frame
 from netshift.events.plan import Plan
 from netshift.events.preview import Preview, Sampled, preview
 from netshift.events.suggest import Field, as_toml, suggest_every, suggest_fields, survey
@@ -82,7 +82,8 @@ def _decode(
                 if value is None:
                     others["tombstone"] += 1
                 else:
-                    sample[number].append(Sampled(decoder.decode(value, timestamp), timestamp))
+                    fields = decoder.decode(with_frame(value, record.headers), timestamp)
+                    sample[number].append(Sampled(fields, timestamp))
             except EventError as refusal:
                 others[refusal.code] += 1
                 reason = reason or str(refusal)

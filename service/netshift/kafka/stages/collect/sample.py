@@ -8,11 +8,14 @@ from confluent_kafka import KafkaError, TopicPartition
 from netshift.kafka.client.clients import BrokerError
 from netshift.kafka.client.cluster import Cluster
 from netshift.kafka.client.records import Incoming
+from netshift.kafka.worker.consumer import records_of
+from netshift.kafka.worker.partition import Source
 
 
 def read_sample(cluster: Cluster, topic: str, most: int) -> dict[int, list[Incoming]]:
     """Up to `most` records by partition. Each gives a share by its size, so all reach back about as far."""
     clients, patience = cluster.clients, 3 * cluster.config.timeout_seconds
+    source = Source(None, topic, foreign=True, headers=True)
     numbers = range(cluster.partitions_of(topic))
     sample: dict[int, list[Incoming]] = {number: [] for number in numbers}
     with (
@@ -31,8 +34,7 @@ def read_sample(cluster: Cluster, topic: str, most: int) -> dict[int, list[Incom
             for message in reader.consume(1_000, 0.1):
                 error, number, offset = message.error(), message.partition() or 0, message.offset() or 0
                 if error is None and offset < ends[number]:
-                    timestamp = message.timestamp()[1] / 1000
-                    sample[number].append(Incoming(offset, message.key(), message.value(), timestamp))
+                    sample[number] += records_of([message], source)
                     deadline = time.monotonic() + patience
                 elif error is None or error.code() == KafkaError._PARTITION_EOF:
                     left.pop(number, None)

@@ -8,7 +8,7 @@ from functools import partial
 from operator import attrgetter
 
 from netshift.errors import quoted
-from netshift.events.decoding import Decoder
+from netshift.events.decoding import Decoder, with_frame
 from netshift.events.plan import Plan
 from netshift.events.reading import Event, EventReader
 from netshift.events.summing import Summer
@@ -31,7 +31,8 @@ _ENTRY = _SECTION = "mark"
 
 class SummingStage(Stage):
     def __init__(self, plan: Plan, decoder: Decoder, statuses: Statuses, metrics: EventMetrics) -> None:
-        self.source = Source(f"events.{plan.name}", plan.topic, foreign=True, read_ahead=_READ_AHEAD)
+        name, headers = f"events.{plan.name}", decoder.needs_headers
+        self.source = Source(name, plan.topic, foreign=True, read_ahead=_READ_AHEAD, headers=headers)
         self.plan, self.decoder, self.reader = plan, decoder, EventReader(plan)
         self.statuses, self.metrics = statuses, metrics
 
@@ -101,6 +102,8 @@ class _Summing(Task):
             if not (taken := taken + 1) % _SLICE and time.perf_counter() > deadline:
                 break
             value, timestamp = record.value, record.timestamp
+            if record.headers and value is not None:
+                value = with_frame(value, record.headers)
             try:
                 if value is None or (event := read(decode(value, timestamp), timestamp)) is None:
                     outcomes["tombstone" if value is None else "filtered"] += 1
