@@ -84,6 +84,10 @@ def system(broker, tmp_path_factory):
         with Publisher(Clients(config)) as publisher:
             for snapshot in simulated_snapshots("changed", periods=41, scenario=0, delta=8, change_at=41):
                 publisher.send("changed", json.dumps(snapshot).encode(), "simulated")
+            quiet = list(simulated_snapshots("brief", periods=50))
+            quiet[40] = list(simulated_snapshots("brief", periods=41, scenario=0, delta=8, change_at=41))[40]
+            for snapshot in quiet:
+                publisher.send("brief", json.dumps(snapshot).encode(), "simulated")
             publisher.send("changed", b"not JSON", "broken")
         wait_for(lambda: query('netshift_dead_letters_total{code="malformed"} == 1'), "the last record")
         yield SimpleNamespace(query=query, metrics=f"http://{worker}/metrics", start=start, **processes)
@@ -110,7 +114,7 @@ def test_a_dashboard_query_returns_data(system, expression):
 def test_the_stream_picker_offers_the_demo_producers_streams(system):
     picker = DASHBOARD["templating"]["list"][1]["query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", picker).groups()
-    wanted = {"calls", "chat", "payments", "changed"}
+    wanted = {"calls", "chat", "payments", "changed", "brief"}
     wait_for(lambda: {dict(labels)[label] for labels in system.query(metric)} == wanted, "all streams")
 
 
@@ -126,6 +130,12 @@ def test_a_planted_change_and_a_dead_letter_raise_their_alerts_and_no_other(syst
         return {dict(labels)["alertname"] for labels in system.query('ALERTS{alertstate="firing"}')}
 
     wait_for(lambda: firing() == {"NetshiftAlarm", "NetshiftDeadLetters"}, "both alerts", seconds=60)
+
+
+def test_an_episode_that_is_already_over_has_its_alert(system):
+    over = 'netshift_stream_episode_open{stream="brief"} == 0'
+    (fired,) = wait_for(lambda: system.query(f'ALERTS{{alertstate="firing"}} and on (stream) {over}'), "it")
+    assert dict(fired)["alertname"] == "NetshiftAlarm"
 
 
 def test_an_alert_outlasts_its_workers_restart(system):
