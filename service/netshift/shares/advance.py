@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from netshift.shares.arrays import heaviest
 from netshift.shares.charts.holds import MOST_HELD, Verdict, judge, lasting
 from netshift.shares.charts.limits import CHARTS, next_history, refitted
+from netshift.shares.charts.rings import FEW_NODES
 from netshift.shares.charts.structure import next_structure
 from netshift.shares.communities import partition
 from netshift.shares.comparison import Comparison, compare, node_changes, pair_changes, pair_positions
@@ -119,7 +120,7 @@ def _learn_pairs(now: Comparison, signals: Signals, period: Period) -> tuple[Pai
     memory, pairs, holds, pace = now.memory.pairs, now.pairs, now.memory.pair_holds, now.pace
     if not (signals.pairs or signals.ring is not None or holds.held or (holds.shifts and pace.sweeps)):
         return next_pairs(memory, pairs, pace, None), Verdict(holds, [], {})
-    ring = [] if signals.ring is None or len(signals.ring) > MOST_HELD else signals.ring.tolist()
+    ring = [] if signals.ring is None or now.ring.nodes > FEW_NODES else signals.ring.tolist()
     held = np.array(list(dict.fromkeys([*(signal.at for signal in signals.pairs), *ring])), np.int64)
     own = own_after_signal(memory.own[held], pairs.z[held], pace)
     bursts = dict(zip(memory.keys[held].tolist(), own[:, None].tolist(), strict=True))

@@ -66,7 +66,9 @@ def compare(memory: Memory, period: Period) -> Comparison:
     # While the memory catches up with a new structure, whole communities look like rings.
     ring = densest_ring(pairs, joined.at, weights) if memory.structure.settled >= SETTLING else NO_RING
     held = [*memory.node_holds.held, *(end for key in memory.pair_holds.held for end in ends_of(key))]
-    structure = compare_structure(memory.structure, joined, ends, weights, nodes, pairs, held)
+    structure = compare_structure(
+        memory.structure, joined, ends, weights, nodes, pairs, memory.communities, held
+    )
     return Comparison(memory, pace, ends, nodes, pairs, ring, structure)
 
 

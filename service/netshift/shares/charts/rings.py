@@ -19,17 +19,23 @@ _TIMES_EXPECTED = single(4)
 _LEAST, _MOST = single(0.8), single(3)
 # Four nodes that all deal with each other.
 FEWEST_PAIRS = 6
+# A ring of more nodes than this is rather a change of structure.
+FEW_NODES = 12
 # Only this many pairs are searched, those with the most evidence.
 MOST_PAIRS = 20_000
+# Taking out a node whose evidence is below the density raises the density. Some more go too, to end in few
+# rounds; and if none would, all go that are not above the mean, which is twice the density.
+_PEELED, _ABOVE_MEAN = 1.5, 2.001
 
 
 class Ring(NamedTuple):
     density: float
+    nodes: int
     pairs: Ints
     """Positions in the comparison."""
 
 
-NO_RING = Ring(0.0, np.zeros(0, np.int64))
+NO_RING = Ring(0.0, 0, np.zeros(0, np.int64))
 
 
 def densest_ring(now: PairComparison, present: Ints, weights: Singles) -> Ring:
@@ -48,14 +54,14 @@ def densest_ring(now: PairComparison, present: Ints, weights: Singles) -> Ring:
     best = NO_RING
     while len(pairs) >= FEWEST_PAIRS:
         degree = np.bincount(source, values, count) + np.bincount(target, values, count)
-        density = float(values.sum() / np.count_nonzero(degree))
+        nodes = int(np.count_nonzero(degree))
+        density = float(values.sum()) / nodes
         if density > best.density:
-            best = Ring(density, pairs)
-        # Taking out a node with less than the density raises it. Some more go too, to end in few rounds.
-        stays = degree > 1.5 * best.density
+            best = Ring(density, nodes, pairs)
+        stays = degree > _PEELED * best.density
         (kept,) = (stays[source] & stays[target]).nonzero()
         if len(kept) == len(pairs):
-            stays = degree > 2.001 * density
+            stays = degree > _ABOVE_MEAN * density
             (kept,) = (stays[source] & stays[target]).nonzero()
         pairs, values, source, target = pairs[kept], values[kept], source[kept], target[kept]
     return best

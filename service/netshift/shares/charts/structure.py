@@ -2,11 +2,12 @@
 
 *Strangeness* rises when weight moves to pairs that seldom had any. Let m be a pair's remembered weight, and g
 what the sizes of its ends alone would give it. Were a thirtieth of the traffic drawn from g, a unit on this
-pair would be of that kind with the chance 1 / (1 + 30 m / g). Its mean is the score test of such a
-mixture. It is taken for each sender, less the mean under the fitted weights, less the sender's usual difference.
+pair would be of that kind with the chance 1 / (1 + 30 m / g), whose mean is the score test of such a mixture.
+For each sender, that mean under the observed weights less that under the fitted ones is set against its usual
+difference.
 
 *Persistence* rises when the same pairs stay above or below expectation, as when a community splits. It is the
-correlation of the pairs' scores with their trends from before the period.
+correlation of the pairs' scores with their earlier trends, in the community where that is largest.
 """
 
 import math
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from scipy.special import ndtri
 
 from netshift.arrays import Ints, largest
 from netshift.shares.arrays import ONE, TINY, Singles, carried, single, sums
@@ -84,10 +86,11 @@ def compare_structure(
     weights: Singles,
     nodes: NodeComparison,
     pairs: PairComparison,
+    communities: Ints,
     held: list[int],
 ) -> StructureComparison:
     """`held` has the nodes that are signalling, alone or in a pair. That their change persists is known."""
-    amount, sent, count = joined.memory.amount, pairs.sent, len(pairs.sent)
+    amount, sent = joined.memory.amount, pairs.sent
     # A receiver's size is its share of partners, which no flood elsewhere can change.
     margins = sent + TINY, nodes.share[nodes.rows(PARTNERS).stop - 1] + TINY
     if nodes.roles == 1:
@@ -103,12 +106,7 @@ def compare_structure(
     # The strangest sender is left out: what one node does is for the chart `nodes`.
     strangeness = (float(np.add.reduce(each)) - max(largest(each), 0)) / math.sqrt(variance)
 
-    products = pairs.steps * joined.memory.trend
-    if held:
-        counted = np.ones(count, bool)
-        counted[held] = False
-        products *= counted[pairs.source] & counted[pairs.target]
-    persistence = float(np.add.reduce(products)) / math.sqrt(float(np.add.reduce(products * products)) + 1)
+    persistence = _persistence(pairs, joined.memory.trend, communities, held)
 
     values, statistics, baselines = (strangeness, persistence), [], []
     for value, baseline, least in zip(values, memory.baselines, _LEAST_VARIANCES, strict=True):
@@ -121,6 +119,22 @@ def compare_structure(
         statistics.append(max(z, min(trend * TREND_SCALE, SUPPORT * z)))
         baselines.append(Baseline(baseline.mean, baseline.variance, trend))
     return StructureComparison(values, statistics, tuple(baselines), change, counts, margins)
+
+
+def _persistence(pairs: PairComparison, trend: Singles, communities: Ints, held: list[int]) -> float:
+    products = pairs.steps * trend
+    if held:
+        counted = np.ones(len(communities), bool)
+        counted[held] = False
+        products *= counted[pairs.source] & counted[pairs.target]
+    if largest(communities) <= 0:
+        return float(np.add.reduce(products)) / math.sqrt(float(np.add.reduce(products * products)) + 1)
+    groups = communities.take(pairs.source)
+    squares = np.bincount(groups, products * products, 1)
+    count = max(int(np.count_nonzero(squares > 1)), 1)
+    highest = largest(np.bincount(groups, products, 1) / np.sqrt(squares + 1))
+    # Less the median of the largest of so many normal scores, so that new communities do not move it.
+    return highest - float(ndtri(0.5 ** (1 / count)))
 
 
 def _means(ends: tuple[Ints, Ints], weights: Singles, values: Singles, nodes: NodeComparison) -> Singles:

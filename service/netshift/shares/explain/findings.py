@@ -11,6 +11,7 @@ import numpy as np
 
 from netshift.shares.advance import Advance
 from netshift.shares.charts.limits import PERSISTENCE, RING, STRANGENESS
+from netshift.shares.charts.rings import FEW_NODES
 from netshift.shares.explain.nodes import main_pair, node_finding
 from netshift.shares.explain.pairs import pair_finding, ring_finding
 from netshift.shares.explain.scene import MOSTLY, Finding, Scene
@@ -20,8 +21,6 @@ from netshift.shares.signals import Signal
 MOST_FINDINGS = 8
 # Of each kind, only this many signals are looked into.
 _MOST_STUDIED = 24
-# Where the structure has changed, a ring of more nodes than this is a part of that change.
-_FEW = 12
 # A change of structure is no more than this many findings about nodes or pairs, if it lies at their nodes.
 _MOST_BLAMED = 3
 # What is this many times stronger than the ring or structure around it is a change of its own.
@@ -83,7 +82,7 @@ def _covered(pair: Finding, nodes: Iterable[Finding]) -> bool:
 
 
 def _merged(scene: Scene, wide: list[Finding], narrow: list[Finding]) -> list[Finding]:
-    if len(wide) == 2 and len(wide[0].nodes) > _FEW:
+    if len(wide) == 2 and len(wide[0].nodes) > FEW_NODES:
         wide = wide[1:]
     for few in (_nodes_of(narrow[:_MOST_BLAMED]), _nodes_of(each for each in wide if each.kind == "ring")):
         wide = [each for each in wide if each.kind == "ring" or not _mostly_at(scene, each, few)]
