@@ -69,7 +69,8 @@ def advance(memory: Memory | None, period: Period) -> Advance:
     if not structure.signalled and partition.is_due(structure.settled):
         communities = partition.reviewed(communities, memory.pairs, now.ends)
 
-    history = next_history(history, values, strengths, now.pace)
+    going_on = bool(memory.node_holds.held or memory.pair_holds.held or memory.structure.signalled)
+    history = next_history(history, values, max(strengths), going_on, now.pace)
     parts = nodes, swept(pairs, now.pace.sweeps), structure, communities, history
     learned = Memory(memory.directed, memory.age + 1, memory.unit, *parts, of_nodes.holds, of_pairs.holds)
     return Advance(learned, now, values, history.limits, strengths, signals, absorbed)

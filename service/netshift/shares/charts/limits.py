@@ -97,7 +97,8 @@ def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Flo
     cut = len(ordered) - 1 - round(_TAIL * len(ordered))
     middle, high = ordered[len(ordered) // 2].astype(np.float64), ordered[cut].astype(np.float64)
     scale = (high - middle) / _GUMBEL_GAP
-    excess = np.add.reduce(ordered[cut + 1 :] - high) / (len(ordered) - cut - 1)
+    # The largest may be a real change, and counts as the next. Twice is a habit.
+    excess = np.add.reduce(np.minimum(ordered[cut + 1 :], ordered[-2]) - high) / (len(ordered) - cut - 1)
     scale = np.minimum(np.maximum(excess, scale), _HEAVIEST_TAIL * scale)
     limits = high + scale * np.log(_TAIL / rate)
     single = CHARTS["structure"]
@@ -106,8 +107,11 @@ def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Flo
     return np.where(allowed > 0, np.maximum(limits, least), np.inf)
 
 
-def next_history(history: History, values: list[float], strengths: list[float], pace: Pace) -> History:
-    if pace.age < FIRST_KEPT or max(strengths) > _BEYOND_DOUBT:
+def next_history(
+    history: History, values: list[float], strength: float, going_on: bool, pace: Pace
+) -> History:
+    """`strength` is the largest statistic over its limit. A change that is `going_on` is kept only once."""
+    if pace.age < FIRST_KEPT or strength >= (1 if going_on else _BEYOND_DOUBT):
         return history
     latest = np.concatenate([history.latest, np.array([values], np.float32)])
     if len(latest) < (BATCH if len(history.values) >= 4 * BATCH else _SMALL_BATCH):

@@ -166,7 +166,7 @@ def next_structure(
 
 
 def _followed(baseline: Baseline, value: float, least: float, settled: int, pace: Pace) -> Baseline:
-    """The mean follows half a span and the variance two, or all periods so far while those are fewer."""
+    """The mean follows half a span and the variance two, or the later half of the periods so far."""
     error = value - baseline.mean
     if settled < SETTLING:
         return Baseline(baseline.mean + error / 2, baseline.variance, 0.0)
@@ -174,6 +174,6 @@ def _followed(baseline: Baseline, value: float, least: float, settled: int, pace
         bound = _ORDINARY * math.sqrt(max(baseline.variance, least))
         error = max(-bound, min(error, bound))
     of_mean = min((settled - SETTLING) / 2 + 2, pace.span / 2)
-    of_variance = min(max(pace.age - SETTLING, 0) + 1, 2 * pace.span)
+    of_variance = min(max(pace.age - SETTLING, 0) / 2 + 1, 2 * pace.span)
     variance = baseline.variance + (error * error - baseline.variance) / of_variance
     return Baseline(baseline.mean + error / of_mean, variance, baseline.trend)
