@@ -37,7 +37,7 @@ def row(command: Any, parameter: Any) -> str:
 
 def page() -> str:
     """The flags for event logs, which are those in panels of the help, are listed once."""
-    sections, earlier = [INTRODUCTION], {}
+    sections, earlier = [INTRODUCTION], dict[tuple[str, ...], str]()
     for name, command in commands(typer.main.get_command(build_app())):
         rows, text = [row(command, each) for each in command.params], " ".join(command.help.split())
         panels = [row(command, each) for each in command.params if getattr(each, "rich_help_panel", None)]

@@ -69,7 +69,7 @@ def publish(
                 _warn_of_defaults(log, frame, findings)
             streams.add(frame.stream)
             doomed += refusal is not None
-            if refusal is not None and doomed <= findings.SHOWN_ROWS:
+            if refusal is not None and doomed <= findings.SHOWN:
                 findings.note(f"{place}: warning: a worker will refuse this snapshot: {refusal}")
     say(_summary(publisher, streams, doomed, rehearsal.repeats))
     exit_if_refused(findings)
