@@ -79,6 +79,14 @@ def test_a_log_gives_the_same_snapshots_and_messages_by_either_road(seed):
     assert outcome(log, careful=False) == outcome(log, careful=True)
 
 
+@pytest.mark.parametrize(
+    "rows", [["2024-03-13,09:05", "2024-03-14,10:00"], ["20240313.0,09:05", "20240314.0,10:00"]]
+)
+def test_a_date_and_a_time_of_day_are_joined_alike_by_either_road(rows):
+    log = "date,time,from,to,weight\n" + "".join(f"{row},a,b,1\n" for row in rows)
+    assert outcome(log, careful=False) == outcome(log, careful=True)
+
+
 @pytest.mark.parametrize("row", ["1710000000,a,b", '"2024-03-13 09:00","a,b",c', "1710000000 a\tb"])
 def test_clean_rows_take_the_quick_road(row):
     with patch.object(NodeIds, "number", autospec=True, side_effect=NodeIds.number) as number:

@@ -9,7 +9,7 @@ from netshift.files.columns.evidence import Column
 from netshift.files.columns.names import ASIDES, TIME_PARTS, TIMES, ZONES
 from netshift.files.log_options import LogOptions
 from netshift.files.questions import Question, Unclear
-from netshift.files.tables.cells import trimmed
+from netshift.files.tables.cells import side_by_side, trimmed
 from netshift.files.values.date_patterns import grain_of, month_named
 from netshift.files.values.times import guess_unit
 from netshift.periods.zones import Clock
@@ -48,6 +48,10 @@ class When(NamedTuple):
         """Each row's time as one trimmed text."""
         if len(self.columns) == 1 and not self.pattern:
             return trimmed(table[self.columns[0]])
+        if len(self.pieces) > 1 and all(piece.template == "{}" for piece in self.pieces):
+            joined = side_by_side([trimmed(table[at]) for at in self.columns])
+            if joined and b".0 " not in joined.data:
+                return joined
         pieces = []
         for template, columns in self.pieces:
             cells = ([text.removesuffix(".0") for text in trimmed(table[at])] for at in columns)

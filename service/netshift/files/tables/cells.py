@@ -75,3 +75,18 @@ def trimmed(texts: Sequence[str]) -> Sequence[str]:
     if isinstance(texts, Cells) and texts.is_trimmed():
         return texts
     return [text.strip(BLANK).strip() for text in texts]
+
+
+def side_by_side(columns: Sequence[Sequence[str]]) -> Cells | None:
+    """Each row's cells with a space between them, if in each column all are of one length."""
+    blocks = []
+    for cells in columns:
+        if not isinstance(cells, Cells) or cells.width > WIDEST or (cells.lengths != cells.width).any():
+            return None
+        blocks += [
+            cells.words().view(np.uint8)[:, : cells.width],
+            np.full((len(cells), 1), ord(" "), np.uint8),
+        ]
+    rows = np.hstack(blocks[:-1])
+    size, width = rows.shape
+    return Cells(rows.tobytes() + PADDING, np.arange(size) * width, np.full(size, width))

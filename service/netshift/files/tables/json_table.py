@@ -22,6 +22,7 @@ OPENS_JSON = re.compile(r"\{|\[\s*(\{|\]|$)")
 
 # A document is held whole, and its objects take about ten times the room of their text.
 _LONGEST_DOCUMENT = 1 << 26
+_BLOCK_CHARACTERS = 1 << 18
 _MOST_COLUMNS = 1_000  # Where keys are data, as ids can be, there is no end to them.
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 _Numbered = tuple[int, dict[str, Any] | Broken]
@@ -29,10 +30,11 @@ _Numbered = tuple[int, dict[str, Any] | Broken]
 
 def decoded(text: str) -> Any:
     """The value, or None if `text` is not JSON."""
-    with suppress(msgspec.DecodeError, RecursionError):
+    try:
         return msgspec.json.decode(text)
-    with suppress(ValueError, RecursionError):
-        return _sound(json.loads(text))  # This one takes NaN, which Python and pandas write.
+    except (msgspec.DecodeError, RecursionError):
+        with suppress(ValueError, RecursionError):
+            return _sound(json.loads(text))  # This one takes NaN, which Python and pandas write.
     return None
 
 
@@ -52,9 +54,11 @@ def _rows_in(value: Any) -> list[Any] | None:
 
 
 def _lines(file: Input) -> Iterator[tuple[int, str]]:
-    while line := file.line(_LONGEST_DOCUMENT):
-        if (text := line.strip(JSON_BLANK)) and not text.startswith(JSON_SKIPPED):
-            yield file.line_number, text
+    while block := file.block(_BLOCK_CHARACTERS):
+        lines = block.split("\n")[:-1]
+        for number, line in enumerate(lines, file.line_number - len(lines) + 1):
+            if (text := line.strip(JSON_BLANK)) and not text.startswith(JSON_SKIPPED):
+                yield number, text
 
 
 def _one_a_line(lines: Iterator[tuple[int, str]]) -> Iterator[_Numbered]:

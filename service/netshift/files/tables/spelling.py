@@ -18,8 +18,8 @@ def spelled(value: Any) -> str:
     >>> [spelled(value) for value in (7.0, 1.234, float("nan"), date(2024, 3, 1), ["a", None, 3])]
     ['7', '1.2340', '', '2024-03-01', 'a\\x1f3']
     """
-    if isinstance(value, str):
-        return value
+    if type(value) is int or isinstance(value, str):
+        return str(value)
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist() if value.dtype.kind != "M" else str(value)
     if isinstance(value, float):
