@@ -112,12 +112,15 @@ def test_pauses_double_up_to_a_limit_and_heed_the_receiver():
 
 
 def test_apprise_carries_the_sentence_severity_causes_and_link(hook):
-    destination(kind="apprise", url=hook.url.replace("http", "json")).send(notification(severity="critical"))
+    destination(kind="apprise", url=hook.url.replace("http", "json")).send(
+        notification(severity="critical", timezone="Asia/Tokyo")
+    )
     message = hook.taken[0].json
     assert (message["title"], message["type"]) == ("Critical: mail has changed", "failure")
-    sentence, link, cause, _ = message["message"].splitlines()
+    sentence, link, cause, period = message["message"].splitlines()
     assert (sentence, link) == ("Sentence 0 is firing.", f"{PAGE}/#stream=mail&episode=episode0")
     assert "source(role)[CEO]" in cause
+    assert period == "Period 2020-01-01 09:00 (Asia/Tokyo), episode episode0"
 
 
 def test_the_link_can_be_followed_on_a_service_that_reads_markdown(hook):

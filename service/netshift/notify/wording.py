@@ -1,9 +1,9 @@
 """An alarm as text for chat, mail and pagers, in which users' ids and labels can do nothing but be read."""
 
 import re
-from zoneinfo import ZoneInfo
 
 from netshift.messages.outputs import Alarm
+from netshift.observe.filters import zone_of
 from netshift.observe.terminal import format_time, printable, render_causes
 
 # Enough for any sentence that netshift writes, and for a pager's 1,024 characters to hold it with its link.
@@ -43,8 +43,5 @@ def causes(alarm: Alarm) -> list[str]:
 
 def period(alarm: Alarm) -> str:
     """On the stream's clock, like the sentence."""
-    try:
-        zone = ZoneInfo(alarm.timezone)
-    except (KeyError, ValueError, OSError):  # the worker's tables of zones may be newer
-        zone = ZoneInfo("UTC")
-    return f"Period {format_time(alarm.time, zone)} ({zone.key}), episode {inert(alarm.id, _LONGEST_NAME)}"
+    zone = zone_of(alarm)
+    return f"Period {format_time(alarm.time, zone)} ({zone}), episode {inert(alarm.id, _LONGEST_NAME)}"
