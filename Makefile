@@ -36,13 +36,14 @@ bench: .venv/dev.done ## Run the benchmarks beside their baselines
 	$(BIN)/python -m benchmarks $(ARGS)
 
 faults: .venv/dev.done ## Run the long fault suite on Apache Kafka
-	FAULTS=$(or $(FAULTS),200) $(BIN)/pytest tests/worker/test_fault_suite.py -k survives --timeout 0 -s
+	FAULTS=$(or $(FAULTS),200) $(BIN)/pytest tests/faults/test_fault_suite.py -k survives --timeout 0 -s
 
 fuzz: .venv/dev.done ## Fuzz the message and state decoders (ARGS=SECONDS, default 600)
 	$(BIN)/python -m tests.fuzz.fuzzer $(ARGS)
 
-schemas: .venv/runtime.done ## Write schemas/ afresh from the models
+schemas: .venv/runtime.done ## Write schemas/ and the command reference afresh
 	$(BIN)/python schemas/generate.py
+	$(BIN)/python docs/write_commands.py
 
 pins: .venv/dev.done ## Bring requirements/ in line with pyproject.toml (ARGS=--upgrade for newer versions)
 	$(COMPILE) $(ARGS) --extra dev --output-file requirements/dev.txt

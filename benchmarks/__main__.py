@@ -14,6 +14,8 @@ CASES = (
     "refusals",
     "event_log",
     "broker",
+    "collect",
+    "dashboard",
     "many_streams",
     "steady_memory",
 )

@@ -5,8 +5,13 @@ from typing import Literal, NamedTuple, Self, cast, get_args
 
 from netshift.errors import ConfigError, quoted
 
-Kind = Literal["absdiff", "same", "any", "source", "target", "pair", "distance", "edge", "covariate"]
+Kind = Literal[
+    "absdiff", "same", "any", "source", "target", "pair", "distance", "edge", "covariate", "calendar"
+]
 KINDS = get_args(Kind)
+CalendarName = Literal[
+    "month_start", "month_end", "last_weekday", "quarter_start", "quarter_end", "year_end", "weekend"
+]
 
 
 class Term(NamedTuple):
@@ -26,7 +31,16 @@ class Term(NamedTuple):
             raise ConfigError(f"{quoted(text)} needs two attributes, as in distance(lat, long)")
         if not all(names):
             raise ConfigError(f"{quoted(text)} names no attribute")
+        if kind == "calendar" and names[0] not in get_args(CalendarName):
+            raise ConfigError(
+                f"{quoted(text)} names no kind of day: choose from {', '.join(get_args(CalendarName))}"
+            )
         return cls(kind, names)
+
+    @property
+    def of_period(self) -> bool:
+        """Whether its value is the same for all pairs of a period."""
+        return self.kind in ("covariate", "calendar")
 
     def __str__(self) -> str:
         return f"{self.kind}({', '.join(self.attributes)})"

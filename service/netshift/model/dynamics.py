@@ -1,10 +1,11 @@
-"""How the coefficients move, and the prediction step. Beliefs may have leading batch axes.
+"""How the coefficients move, and the prediction step. States may have leading batch axes.
 
-    x_t     = F x_(t-1) + xi + noise(Q)          the paper's state
-    level_t = level_(t-1) + noise(drift)         the mean's own wander, and lasting changes
+    x_t     = F x_(t-1) + xi + noise(Q)                the paper's state
+    level_t = level_(t-1) + slope + noise(drift)       the mean's wander, lasting changes and trends
     beta_t  = x_t + level_t + season_t + noise(transient)
 
-With the last three at zero this is the paper's model exactly.
+With x alone this is the paper's model exactly. The rest is a dynamic linear model (West and Harrison,
+Bayesian Forecasting and Dynamic Models, 1997).
 """
 
 from functools import cache
@@ -13,34 +14,79 @@ from typing import NamedTuple, Self
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Floats, product
+from netshift.arrays import Floats, Ints, identity, product, rearranged, rearranged_square
+
+# Across a gap, a trend is carried on for this many periods at most.
+LONGEST_EXTRAPOLATION = 30
 
 
 class GaussianState(Struct, frozen=True):
-    """A Gaussian over (x, level)."""
+    """A Gaussian over (x, level), or over (x, level, slope) while the stream may have a trend."""
 
-    mean: Floats  # (..., 2p)
-    covariance: Floats  # (..., 2p, 2p)
+    mean: Floats  # (..., blocks p)
+    covariance: Floats  # (..., blocks p, blocks p)
+    blocks: int = 2
 
     @classmethod
     def about(cls, beta: Floats, covariance: Floats) -> Self:
-        """A belief about x, with the level known to be zero."""
+        """A Gaussian over x, with the level known to be zero."""
         size = beta.shape[-1]
         joint = np.zeros((*beta.shape[:-1], 2 * size, 2 * size))
         joint[..., :size, :size] = covariance
         return cls(np.concatenate([beta, np.zeros_like(beta)], axis=-1), joint)
 
     @property
-    def level(self) -> Floats:
-        return self.mean[..., self.mean.shape[-1] // 2 :]
+    def size(self) -> int:
+        """p."""
+        return int(self.mean.shape[-1]) // self.blocks
+
+    @property
+    def beta(self) -> Floats:
+        """x + level: (..., p)."""
+        return self.mean.dot(loading(self.size, self.blocks).T)
+
+    @property
+    def slope(self) -> tuple[Floats, Floats]:
+        """Its mean (p,) and covariance (p, p), which are zero where there is no trend."""
+        at = 2 * self.size
+        if self.blocks == 2:
+            return np.zeros(self.size), np.zeros((self.size, self.size))
+        return self.mean[at:], self.covariance[at:, at:]
 
     def moved(self, shift: Floats) -> "GaussianState":
-        """With the level moved by a known amount."""
-        return GaussianState(self.mean + np.concatenate([np.zeros_like(shift), shift]), self.covariance)
+        """With the level moved by a known amount, (p,)."""
+        mean = self.mean.copy()
+        mean[self.size : 2 * self.size] += shift
+        return GaussianState(mean, self.covariance, self.blocks)
 
-    def inflated(self, covariance: Floats) -> "GaussianState":
-        """With the level free to jump by about this much."""
-        return GaussianState(self.mean, self.covariance + stacked(np.zeros_like(covariance), covariance))
+    def inflated(self, room: Floats) -> "GaussianState":
+        """With the level free to jump: `room`, (p, p), is added to its covariance."""
+        covariance, level = self.covariance.copy(), slice(self.size, 2 * self.size)
+        covariance[level, level] += room
+        return GaussianState(self.mean, covariance, self.blocks)
+
+    def sloped(self, mean: Floats, room: Floats) -> "GaussianState":
+        """With an independent N(mean, room) added to the slope."""
+        at, missing = 2 * self.size, (3 - self.blocks) * self.size
+        joint, covariance = np.pad(self.mean, (0, missing)), np.pad(self.covariance, (0, missing))
+        joint[at:] += mean
+        covariance[at:, at:] += room
+        return GaussianState(joint, covariance, 3)
+
+    def flat(self) -> "GaussianState":
+        """Without a slope."""
+        at = 2 * self.size
+        return GaussianState(self.mean[:at].copy(), self.covariance[:at, :at].copy())
+
+    def resized(self, origin: Ints, variance: Floats) -> "GaussianState":
+        """For new coefficients, whose x starts at zero with this variance."""
+        joint, fill = (
+            joint_origin(origin, self.size, self.blocks),
+            np.pad(variance, (0, (self.blocks - 1) * len(origin))),
+        )
+        return GaussianState(
+            rearranged(self.mean, joint), rearranged_square(self.covariance, joint, fill), self.blocks
+        )
 
 
 class Dynamics(Struct, frozen=True):
@@ -71,50 +117,62 @@ class Dynamics(Struct, frozen=True):
 
     @classmethod
     def random_walk(cls, variance: Floats) -> Self:
+        """F = I, xi = 0 and Q = diag(variance)."""
         return cls.of(np.eye(len(variance)), np.zeros_like(variance), np.diag(variance))
 
 
 class Forecast(NamedTuple):
-    """What is believed of this period's beta before its snapshot is seen."""
+    """This period's beta, before its snapshot is seen."""
 
     beta: Floats  # (..., p)
     covariance: Floats  # (..., p, p): P
-    cross: Floats  # (..., 2p, p): the covariance of (x, level) with beta
+    cross: Floats  # (..., blocks p, p): the covariance of the state with beta
     transient: Floats  # (p, p): the part of P that is not carried forward
 
 
 def stacked(first: Floats, second: Floats) -> Floats:
+    """The block-diagonal matrix of two square ones."""
     size = len(first)
-    joint = np.zeros((2 * size, 2 * size))
+    joint = np.zeros((size + len(second), size + len(second)))
     joint[:size, :size], joint[size:, size:] = first, second
     return joint
 
 
+def joint_origin(origin: Ints, size: int, blocks: int) -> Ints:
+    """From where each of the coefficients was, among `size`, to the same for each block of the state."""
+    return np.concatenate([np.where(origin >= 0, origin + block * size, -1) for block in range(blocks)])
+
+
 @cache
-def loading(size: int) -> Floats:
-    """Z = [I I], which takes (x, level) to beta."""
-    return np.tile(np.eye(size), 2)
+def loading(size: int, blocks: int = 2) -> Floats:
+    """Z = [I I], or [I I 0], which takes the state to beta."""
+    return np.pad(np.tile(np.eye(size), 2), ((0, 0), (0, (blocks - 2) * size)))
 
 
-def predict(gaussian: GaussianState, dynamics: Dynamics, periods: int = 1) -> GaussianState:
+def predict(state: GaussianState, dynamics: Dynamics, periods: int = 1) -> GaussianState:
     """mean = F mean + xi and P = F P F' + Q, `periods` times over. A long gap costs its logarithm."""
-    mean, covariance = gaussian.mean, gaussian.covariance
+    mean, covariance = state.mean, state.covariance
     transition, offset, noise = dynamics.transition, dynamics.offset, dynamics.noise
+    if state.blocks == 3:
+        size = state.size
+        transition, noise = stacked(transition, identity(size)), stacked(noise, np.zeros((size, size)))
+        transition[size : 2 * size, 2 * size :] = min(LONGEST_EXTRAPOLATION / periods, 1.0) * identity(size)
+        offset = np.concatenate((offset, np.zeros(size)))
     while True:
         if periods & 1:
             mean = mean.dot(transition.T) + offset
             covariance = product(product(transition, covariance), transition.T) + noise
         periods >>= 1
         if not periods:
-            return GaussianState(mean, covariance)
+            return GaussianState(mean, covariance, state.blocks)
         offset = transition @ offset + offset
         noise = transition @ noise @ transition.T + noise
         transition = transition @ transition
 
 
-def forecast_beta(gaussian: GaussianState, transient: Floats, season: Floats | None = None) -> Forecast:
-    """From a predicted belief to beta."""
-    adder = loading(len(transient))
-    cross, beta = product(gaussian.covariance, adder.T), gaussian.mean.dot(adder.T)
+def forecast_beta(state: GaussianState, transient: Floats, effect: Floats | None = None) -> Forecast:
+    """b = Z mean + effect and P = Z covariance Z' + transient, from a predicted state."""
+    adder = loading(len(transient), state.blocks)
+    cross, beta = product(state.covariance, adder.T), state.mean.dot(adder.T)
     covariance = product(adder, cross) + transient
-    return Forecast(beta if season is None else beta + season, covariance, cross, transient)
+    return Forecast(beta if effect is None else beta + effect, covariance, cross, transient)

@@ -87,9 +87,12 @@ def correct(gaussian: GaussianState, forecast: Forecast, estimate: Estimate) -> 
     size = forecast.beta.shape[-1]
     spread = product(forecast.cross, estimate.shrink)
     gain = product(spread, estimate.linearization.information)
-    rest = identity(2 * size) - product(gain, loading(size))
-    covariance = product(product(rest, gaussian.covariance), rest.mT)
-    covariance = covariance + product(product(gain, forecast.transient) + spread, gain.mT)
+    # (I - K Z) P (I - K Z)', one side at a time.
+    covariance = gaussian.covariance - product(gain, forecast.cross.mT)
+    left = product(covariance, loading(size, gaussian.blocks).T)
+    covariance = covariance + product(product(gain, forecast.transient) + spread - left, gain.mT)
     return GaussianState(
-        gaussian.mean + applied(forecast.cross, estimate.score), (covariance + covariance.mT) * HALF
+        gaussian.mean + applied(forecast.cross, estimate.score),
+        (covariance + covariance.mT) * HALF,
+        gaussian.blocks,
     )

@@ -1,106 +1,185 @@
-"""A repeating cycle in the coefficients: its part of the state, its first estimate, and noticing one."""
+"""Repeating cycles in the coefficients, as part of the filter's state."""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
-from scipy.special import fdtrc
 
-from netshift.arrays import Flags, Floats, Ints, diagonal, rearranged, rearranged_square
+from netshift.arrays import Floats, Ints, rearranged, rearranged_square
 from netshift.model.kalman import Estimate
-from netshift.model.learning.robust import median_where, trust, variance_about_zero
+from netshift.model.mix import Mix
 
-# Each cycle, an effect may move by this part of a period's variance: a memory of some twenty cycles.
-DRIFT_SHARE = 0.0025
-LONGEST_NOTICED = 200
+# Each cycle, an effect may move by this part of a period's variance: a memory of some ten cycles.
+DRIFT_SHARE = 0.01
+# The part of a phase's spread that each visit renews.
+SPREAD_RATE = 1 / 16
+# A phase is never taken as calmer than this part of the usual variance: a few quiet visits prove little.
+LEAST_SPREAD = 0.6
 
 
-class Season(Struct, frozen=True):
-    """An effect on beta for each of s phases.
+class Shape(NamedTuple):
+    """A cycle of `length` periods, in which `stride` neighbours share a phase."""
 
-    Phases are tracked apart from each other and from the rest of the state, so a long cycle costs O(s p)
-    and not O(s^2 p^2). `variance` and `drift` belong to the columns of `basis`.
+    length: int
+    stride: int = 1
+    confirmed: bool = True  # or only likely, and not yet seen often enough to tell
+
+    @property
+    def phases(self) -> int:
+        return self.length // self.stride
+
+
+class Cycle(Struct, frozen=True):
+    """One row for each phase: its effect (p), that effect's variance (p), two spreads and a streak.
+
+    The spreads multiply the variance of the total's scores and of the others'. The streak is the signed count of
+    visits in a row that were outliers.
     """
 
-    effects: Floats  # (s, p)
-    variance: Floats  # (s, p)
+    shape: Shape
+    table: Floats  # (phases, 2p + 3)
     drift: Floats  # (p,)
-    basis: Floats  # (p, p)
 
-    def at(self, period: int) -> tuple[Floats, Floats]:
-        """The effect in a period, and its covariance."""
-        phase = period % len(self.effects)
-        return self.effects[phase], (self.basis * self.variance[phase]) @ self.basis.T
-
-    def updated(self, period: int, estimate: Estimate) -> "Season":
-        phase = period % len(self.effects)
-        effects, variance, known = self.effects.copy(), self.variance.copy(), self.variance[phase]
-        effects[phase] += self.basis @ (known * (estimate.score @ self.basis))
-        precision = diagonal(self.basis.T @ estimate.precision @ self.basis)
-        variance[phase] = np.maximum(known - known * known * precision, 0.0) + self.drift
-        return replace(self, effects=effects, variance=variance)
-
-    def resized(self, origin: Ints, variance: Floats) -> "Season":
-        return Season(
-            rearranged(self.effects, origin),
-            rearranged(self.variance, origin, variance),
-            rearranged(self.drift, origin, DRIFT_SHARE * variance),
-            rearranged_square(self.basis, origin, 1.0),
+    @classmethod
+    def of(cls, shape: Shape, effects: Floats, variance: Floats, drift: Floats) -> Self:
+        return cls(
+            shape, np.column_stack([effects, variance, np.tile([1.0, 1.0, 0.0], (len(effects), 1))]), drift
         )
 
+    @property
+    def effects(self) -> Floats:
+        return self.table[:, : len(self.drift)]
 
-def learn_season(series: Floats, variance: Floats, period: Floats, length: int, unit: Floats) -> Season:
-    """Robust two-way fit of a level for each cycle and an effect for each phase, shrunk towards no cycle."""
-    phase = period.astype(np.int64) % length
-    _, cycle = np.unique((period - period[0]) // length, return_inverse=True)
-    cycles, usable = int(cycle.max()) + 1, variance < np.square(10 * unit)
-    freedom = len(period) - cycles - len(set(phase.tolist())) + 1
+    @property
+    def variance(self) -> Floats:
+        return self.table[:, len(self.drift) : -3]
 
-    level = np.array([median_where(series[cycle == at], usable[cycle == at]) for at in range(cycles)])
-    detrended = series - level[cycle]
-    effects = np.array([median_where(detrended[phase == at], usable[phase == at]) for at in range(length)])
-    noise = np.square(unit)
-    for _ in range(6):
-        left = series - level[cycle] - effects[phase]
-        if freedom >= 3:
-            noise = variance_about_zero(left, usable) * len(period) / freedom
-        total = variance + np.maximum(noise - median_where(variance, usable), 0.0)
-        weight = trust(left * left / total) / total
-        level, _ = _weighted_means(series - effects[phase], weight, cycle, cycles)
-        effects, weights = _weighted_means(series - level[cycle], weight, phase, length)
+    def phase(self, position: int) -> int:
+        return position % self.shape.length // self.shape.stride
 
-    error = 1.0 / np.maximum(weights, 1.0 / np.square(unit))
-    effects -= (effects / error).sum(0) / (1.0 / error).sum(0)
-    # Empirical Bayes: effects are believed as far as they spread more than their errors explain.
-    spread = np.maximum(np.mean(effects * effects - error, axis=0), 0.25 * np.median(error, axis=0))
-    kept = spread / (spread + error)
-    drift = DRIFT_SHARE * median_where(total, usable)
-    return Season(effects * kept, error * kept, drift, np.eye(len(unit)))
+    def with_row(self, position: int, row: Floats) -> "Cycle":
+        table = self.table.copy()
+        table[self.phase(position)] = row
+        return Cycle(self.shape, table, self.drift)
 
 
-def _weighted_means(values: Floats, weight: Floats, group: Ints, groups: int) -> tuple[Floats, Floats]:
-    sums, weights = np.zeros((2, groups, values.shape[1]))
-    np.add.at(sums, group, values * weight)
-    np.add.at(weights, group, weight)
-    return sums / np.maximum(weights, 1e-300), weights
+class Phase(NamedTuple):
+    """All cycles together, in one period."""
+
+    position: int
+    effect: Floats  # (p,): on beta
+    covariance: Floats  # (p, p)
+    spread: Floats  # (2,): the factors on the variance of the total's scores and of the others'
+    basis: Floats  # (p, p): what a change of each of the tables' effects does to beta
 
 
-def plain_cycle(series: Floats, usable: Flags, period: Floats) -> int | None:
-    """The length of a cycle that explains most of some series' changes, beyond doubt."""
-    adjacent = np.diff(period) == 1
-    changes = np.diff(series, axis=0)[adjacent][:, usable.all(0)]
-    phases, count = period[1:][adjacent].astype(np.int64), int(adjacent.sum())
-    lengths = range(2, min(LONGEST_NOTICED, int(count / 2.5)) + 1)
-    if not lengths or changes.size == 0:
-        return None
-    changes = changes - changes.mean(0)
-    scatter = np.square(changes).sum(0) + 1e-300
-    best, least_chance = None, 1e-5 / len(lengths) / changes.shape[1]
-    for length in lengths:
-        means, sizes = _weighted_means(changes, np.ones_like(changes), phases % length, length)
-        explained = min(float(((means * means * sizes).sum(0) / scatter).max()), 1 - 1e-9)
-        ratio = explained / (1 - explained) * (count - length) / (length - 1)
-        # Differencing moves variance to short cycles, by a factor of two at most.
-        chance = fdtrc(length - 1, count - length, ratio / 2)
-        if explained > 0.5 and chance < least_chance:
-            best, least_chance = length, chance
-    return best
+class Seasons(Struct, frozen=True):
+    """The cycles, shortest first, whose effects add up. All belong to the columns of `basis`.
+
+    Phases are tracked apart from each other and from the rest of the state, so a cycle of s phases costs
+    O(s p) and not O(s^2 p^2).
+    """
+
+    cycles: tuple[Cycle, ...]
+    basis: Floats  # (p, p)
+    shares_out: bool = False  # whether effect 0 is on the total, and the others only on its mix
+
+    @property
+    def lengths(self) -> list[int]:
+        """Of the confirmed cycles."""
+        return sorted({cycle.shape.length for cycle in self.cycles if cycle.shape.confirmed})
+
+    def phases_at(self, position: int) -> tuple[tuple[int, int], ...]:
+        """For each length, shortest first, the number of phases of its coarsest table and the one at `position`."""
+        coarsest = {cycle.shape.length: cycle for cycle in reversed(self.cycles) if cycle.shape.confirmed}
+        return tuple((cycle.shape.phases, cycle.phase(position)) for _, cycle in sorted(coarsest.items()))
+
+    def at(self, position: int, beta: Floats, mix: Mix) -> "Phase":
+        """What the cycles add to `beta` in a period."""
+        first, *others = (cycle.table[cycle.phase(position)] for cycle in self.cycles)
+        sums, spread, size, basis = first, first[-3:-1], len(self.basis), self.basis
+        for row in others:
+            sums, spread = sums + row, spread * row[-3:-1]
+        if self.shares_out:
+            effect, basis, (after, centre) = sums[:size].copy(), basis.copy(), mix.at(beta + sums[:size])
+            effect[0] -= after - mix.at(beta)[0]
+            basis[0, 1:] = -centre[1:]
+        else:
+            effect = basis.dot(sums[:size])
+        return Phase(
+            position, effect, (basis * sums[size:-3]).dot(basis.T), np.maximum(spread, LEAST_SPREAD), basis
+        )
+
+    def updated(self, phase: Phase, estimate: Estimate, squares: Floats | None) -> "Seasons":
+        """Each effect e with variance v takes the Kalman step e += v score, v -= v^2 precision.
+
+        `squares` are the period's two mean squared scores, in units of the present spreads.
+        """
+        size, basis, position = len(self.basis), phase.basis, phase.position
+        score, precision = estimate.score.dot(basis), (estimate.precision.dot(basis) * basis).sum(0)
+        cycles = []
+        for cycle in self.cycles:
+            row = cycle.table[cycle.phase(position)].copy()
+            known = row[size:-3]
+            row[:size] += known * score
+            row[size:-3] = np.maximum(known - known * known * precision, 0.0) + cycle.drift
+            if squares is not None:
+                row[-3:-1] *= 1 + (SPREAD_RATE / len(self.cycles)) * (squares - 1)
+                row[-3:-1] += (SPREAD_RATE / 4) * (1 - row[-3:-1])
+            row[-1] = 0.0
+            cycles.append(cycle.with_row(position, row))
+        return Seasons(tuple(cycles), self.basis, self.shares_out)
+
+    def surprised(self, phase: Phase, error: Floats, sign: float, run: int, lasting: int) -> "Seasons":
+        """After an outlier, the `run`th in a row, whose beta was off by `error`.
+
+        A phase that is off the same way on `lasting` visits in a row has changed for good, and its effect takes
+        the error. A run as long as the cycle says nothing of one phase.
+        """
+        cycles, taken, position = list(self.cycles), False, phase.position
+        for at, cycle in enumerate(self.cycles):
+            if run < cycle.shape.length and (cycle.shape.stride == 1 or position % cycle.shape.stride == 0):
+                row = cycle.table[cycle.phase(position)].copy()
+                row[-1] = row[-1] + sign if row[-1] * sign > 0 else sign
+                if abs(row[-1]) >= lasting and not taken:
+                    change, taken = np.linalg.solve(phase.basis, error), True
+                    row[: len(error)] += change
+                    row[len(error) : -3] += np.square(change / 4)
+                row[-1] *= not taken
+                cycles[at] = cycle.with_row(position, row)
+        return replace(self, cycles=tuple(cycles))
+
+    def rest_day(self, position: int, per_day: int) -> int:
+        """The position of the same time of day on the week's quietest day; without a week, this one."""
+        week = next((cycle for cycle in self.cycles if cycle.shape.length == 7 * per_day), None)
+        if week is None or week.shape.phases % 7:
+            return position
+        quietest = int(week.effects[:, 0].reshape(7, -1).mean(1).argmin())
+        return position + (quietest - position // per_day) % 7 * per_day
+
+    def rolled(self, by: int) -> "Seasons":
+        """For positions that are all `by` higher, as on another clock."""
+        cycles = (
+            replace(cycle, table=np.roll(cycle.table, round(by / cycle.shape.stride), axis=0))
+            for cycle in self.cycles
+        )
+        return replace(self, cycles=tuple(cycles))
+
+    def resized(self, origin: Ints, variance: Floats) -> "Seasons":
+        """For new coefficients, whose effects start at zero with this variance."""
+        cycles = (
+            Cycle(
+                cycle.shape,
+                np.column_stack(
+                    [
+                        rearranged(cycle.effects, origin),
+                        rearranged(cycle.variance, origin, variance),
+                        cycle.table[:, -3:],
+                    ]
+                ),
+                rearranged(cycle.drift, origin, DRIFT_SHARE * variance),
+            )
+            for cycle in self.cycles
+        )
+        return Seasons(tuple(cycles), rearranged_square(self.basis, origin, 1.0), self.shares_out)

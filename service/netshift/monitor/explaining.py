@@ -1,171 +1,190 @@
-"""Why the charts signalled: causes, observed against expected, and the sentence."""
+"""Why a tracker's charts signalled: causes whose figures bear them out, the onset, and the sentence."""
 
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from netshift.arrays import Flags, Floats, to_correlation
-from netshift.detection.diagnosis.causes import Finding, node_causes, rank, side
-from netshift.detection.diagnosis.sentence import firing_sentence
-from netshift.detection.episodes import Explanation
+from netshift.detection.diagnosis.account import Account, severity_of
+from netshift.detection.diagnosis.causes import NodeWeights, date_onset, node_causes, rank, side
+from netshift.detection.diagnosis.figures import Figures, tally
+from netshift.detection.diagnosis.sentence import firing_sentence, moment, short, where
 from netshift.detection.innovations import covariance_of
-from netshift.messages.outputs import Cause, GroupTable
-from netshift.monitor.charting import ChartStep
+from netshift.messages.outputs import Cause
 from netshift.monitor.filtering import StepContext
-from netshift.monitor.initialize import Ready
+from netshift.monitor.intervening import Monitored
 from netshift.network import attributes
 from netshift.network.contrasts import Contrast
-from netshift.network.design import Design, forms_groups
-from netshift.network.graph import Graph
-from netshift.network.observation import observe
-
-USUAL_MEMORY = 20
+from netshift.network.labels import node_labels
 
 
-class Tally(NamedTuple):
-    """Observed (row 0) and expected (row 1) weight."""
-
-    by_finding: Floats  # (2, findings)
-    is_subset: Flags  # (findings,): whether the finding's column marks a set of pairs, and is not a slope
-    by_group: Floats  # (2, groups, groups)
-
-
-def strengths(graph: Graph) -> Floats:
-    """The weight that each node sent and received: (2, nodes)."""
-    source, target, weight = graph.edges
-    nodes = len(graph.roster)
-    return np.array(
-        (np.bincount(source, weight, nodes), np.bincount(target, weight, nodes)), dtype=np.float64
-    )
-
-
-def next_usual(usual: Floats, graph: Graph, seen: int, moved: bool) -> Floats:
-    rate = 0.5 if moved else 1.0 / min(seen, USUAL_MEMORY)
-    return usual + rate * (strengths(graph) - usual)
+class Explained(NamedTuple):
+    account: Account
+    over: dict[str, Flags]  # for each chart, the members that signal and pass `direction` and `min_change`
+    subject: Contrast | str  # the first cause's contrast, or its watch
 
 
 def explain(
-    context: StepContext, look: ChartStep, ready: Ready, times: tuple[float, ...], signalled: list[str]
-) -> Explanation:
-    """`times` are those of the recent periods, this one last."""
-    graph, usual = ready.graph, ready.usual
-    derived, (_, forecast, estimate, residuals, _) = context.derived, look.compared
-    correlation = to_correlation(covariance_of(forecast, estimate, residuals, derived.contrasts.matrix))
-    watches = list(derived.profile.watch)
-    signalling = [at for at, name in enumerate(watches, 1) if name in signalled]
-    findings, since = rank(look.recent, correlation, signalling)
+    context: StepContext, monitored: Monitored, noun: str, weights: Callable[[float], NodeWeights] | None
+) -> Explained | None:
+    """None if the profile wants none of what signals. `weights` gives the nodes' figures at an expected total."""
+    derived, look, family = context.derived, monitored.look, context.likelihood.family
+    bank, (_, forecast, estimate, residuals, _) = derived.bank, look.step
+    information = estimate.linearization.information
+    figures = _figures(context, forecast.beta, information[0] / max(information[0, 0], 1e-300), monitored)
+    # A sudden change began with its run of outliers, whatever leaned the same way before.
+    evidence, since = (look.inputs.scores, monitored.run) if monitored.run else date_onset(monitored.recent)
+    absolute, relative, rescaled = figures.supporting(evidence, family.signed)
+    allowed, over = _allowed(context, monitored, figures, absolute, relative)
+    if not over:
+        return None
 
-    subjects: list[Contrast | str] = ["", *watches, *derived.contrasts.labels]
-    lead = subjects[findings[0].error]
-    context = _grouped_for(lead, context, ready)
-    tally = _tally(context, forecast.beta, findings)
+    correlation = to_correlation(covariance_of(derived.scoring, forecast, estimate, residuals))
+    members, whole = rank(evidence, correlation, allowed), bank.subsets
+    total = max(evidence[0], evidence[whole], key=abs)
+    if (
+        not members
+        or abs(evidence[0]) > abs(evidence[members[0]])
+        or (members[0] != whole and not relative[members[0]] and figures.is_network_wide(members[0], total))
+    ):
+        evidence = np.where(np.arange(bank.size) == whole, total, evidence)
+        members = rank(evidence, correlation, allowed, whole)
+    watches = {
+        1 + at
+        for name, flags in over.items()
+        if bank.charts[name].block == "watches"
+        for at in np.flatnonzero(flags).tolist()
+    }
+    members = sorted(
+        {*members, *watches},
+        key=lambda at: (at != whole or members[0] != whole, -round(abs(evidence[at]), 6), at),
+    )
+
+    subjects: list[Contrast | str] = ["", *derived.profile.watch, *derived.contrasts.labels]
+    expected, periods = np.where(relative, rescaled, figures.expected), 1 if monitored.run else since
     causes = [
-        _cause(context, look, subjects[found.error], found, tally, at) for at, found in enumerate(findings)
-    ]
-    totals = float(residuals.observed), float(residuals.expected)
-    causes += _nodes(context, graph, usual, lead, float(np.sign(findings[0].evidence)), totals[1])
-
-    onset = datetime.fromtimestamp(0, UTC) + timedelta(seconds=times[-since])
-    summary = firing_sentence(
-        lead, causes, totals, context.likelihood.family, context.model.directed, onset if since > 1 else None
-    )
-    grouping = context.derived.design.grouping
-    observed, expected = tally.by_group.tolist()
-    groups = GroupTable(
-        attribute=grouping.attribute, labels=grouping.labels, observed=observed, expected=expected
-    )
-    return Explanation(summary, causes, onset, *totals, groups)
-
-
-def _grouped_for(lead: Contrast | str, context: StepContext, ready: Ready) -> StepContext:
-    """The scene with its nodes grouped by the first cause's attribute, where that forms groups."""
-    derived, graph, term = context.derived, ready.graph, None if isinstance(lead, str) else lead.term
-    wanted = [coding for coding in derived.design.codings if coding.term == term and forms_groups(coding)]
-    if not wanted or wanted[0].term.attributes[0] == derived.design.grouping.attribute:
-        return context
-    design = Design(graph.roster, derived.design.codings, derived.profile, derived.design.limits, wanted)
-    period = observe(design, graph, context.likelihood.family.listed_only)
-    return context._replace(
-        derived=derived._replace(design=design), likelihood=replace(context.likelihood, observation=period)
-    )
-
-
-def _tally(context: StepContext, beta: Floats, findings: list[Finding]) -> Tally:
-    design, matrix = context.derived.design, context.derived.contrasts.matrix
-    subsets, groups = 1 + design.watches, len(design.grouping.labels)
-    by_finding, by_group = np.zeros((2, len(findings))), np.zeros((2, groups * groups))
-    is_subset = np.ones(len(findings), dtype=bool)
-    for cells in context.likelihood.observation.cells:
-        weights = np.array([cells.total, cells.pairs * context.likelihood.family.mean(beta @ cells.rows)])
-        columns = np.array(
-            [
-                cells.subsets[at] if at < subsets else matrix[at - subsets] @ cells.rows
-                for at, _, _ in findings
-            ]
+        _cause(
+            context, monitored, subjects[at], at, figures._replace(expected=expected), evidence[at], periods
         )
-        by_finding += weights @ columns.T
-        is_subset &= ((columns == 0) | (columns == 1)).all(1)
-        by_group += [np.bincount(cells.group, row, groups * groups) for row in weights]
+        for at in members
+    ]
+    lead, first = members[0], causes[0]
+    if weights is not None:
+        nodes, roster = (
+            weights(figures.observed[0] if relative[lead] else figures.expected[0]),
+            derived.roster,
+        )
+        ends = _ends_of(context, subjects[lead])
+        ends = ends if len(nodes.observed) == 2 else ends.any(0, keepdims=True)
+        causes += node_causes(
+            roster.table.ids,
+            node_labels(roster, derived.profile.label),
+            nodes,
+            ends,
+            1.0 if first.direction == "up" else -1.0,
+        )
 
-    table = by_group.reshape(2, groups, groups)
-    if not design.directed:
-        table = table + table.mT * (1 - np.eye(groups))
-    elif design.symmetric and design.table is None and not context.likelihood.family.listed_only:
-        # Blocks of a symmetric design count both directions of a pair on one side.
-        table[1] = (table[1] + table[1].T) / 2
-    return Tally(by_finding, is_subset, table)
+    now, length = context.moment.time, context.moment.interval.seconds if context.moment.interval else 0
+    if since <= len(monitored.times):
+        onset = now - timedelta(seconds=monitored.times[-1] - monitored.times[-since])
+    else:
+        onset = now - timedelta(seconds=(since - 1) * length)
+    summary = firing_sentence(
+        noun,
+        causes,
+        family,
+        bool(relative[lead]),
+        moment(onset, context.moment.timezone) if onset < now else None,
+    )
+    severity = (
+        "critical"
+        if context.empty and first.direction == "down"
+        else severity_of(first, max(abs(figures.observed[0]), abs(figures.expected[0])))
+    )
+    account = Account(
+        f"{first.name} {first.direction}", summary, causes, onset, severity, bool(monitored.run), False
+    )
+    return Explained(account, over, subjects[lead])
+
+
+def _figures(context: StepContext, beta: Floats, centre: Floats, monitored: Monitored) -> Figures:
+    """With the intercept and covariates as the whole network, and a watch's standing bias in what it expects."""
+    derived, bias = context.derived, monitored.charts.bias
+    observed, expected, is_set = tally(context.likelihood, beta, derived.contrasts.matrix, centre)
+    everything = derived.bank.subsets + np.array([0, *derived.design.covariates.values()])
+    observed[everything], expected[everything] = observed[0], expected[0]
+    if bias is not None and context.likelihood.family.counts:
+        expected[1 : len(bias.share)] *= np.maximum(1 + bias.share[1:], 0.0)
+    return Figures(observed, expected, is_set)
+
+
+def _allowed(
+    context: StepContext, monitored: Monitored, figures: Figures, absolute: Flags, relative: Flags
+) -> tuple[Flags, dict[str, Flags]]:
+    """The members that may be named as causes, and for each chart that still signals, those that make it."""
+    detection, bank, limits = context.derived.profile.detection, context.derived.bank, context.model.limits
+    assert limits is not None
+    allowed, wanted = absolute | relative, np.ones(bank.size, bool)
+    if detection.direction != "both" or detection.min_change:
+        allowed = wanted = absolute & [
+            detection.wants(*pair)
+            for pair in zip(figures.observed.tolist(), figures.expected.tolist(), strict=True)
+        ]
+    scores = monitored.look.reading.scores
+    over = {
+        name: (abs(scores[name]) >= limits.used[name]) & wanted[bank.members(name)]
+        for name in monitored.look.signals
+    }
+    return allowed & (np.arange(bank.size) > 0), {name: flags for name, flags in over.items() if flags.any()}
 
 
 def _cause(
-    context: StepContext, look: ChartStep, subject: Contrast | str, found: Finding, tally: Tally, at: int
+    context: StepContext,
+    monitored: Monitored,
+    subject: Contrast | str,
+    member: int,
+    figures: Figures,
+    evidence: float,
+    periods: int,
 ) -> Cause:
-    observed, expected = tally.by_finding[:, at].tolist() if tally.is_subset[at] else (None, None)
-    position = found.error - len(look.net.level)
-    change = None
-    if position >= 0 and look.net.std_error[found.error] > 1e-100:
+    """Its direction is that of its figures, which is the evidence's for any that was allowed."""
+    observed, expected, std_error = (
+        figures.observed.item(member),
+        figures.expected.item(member),
+        monitored.look.net.std_error[member],
+    )
+    position, change = member - context.derived.bank.subsets, None
+    if position >= 0 and std_error > 1e-100:
         assert context.model.scales is not None
-        change = float(
-            found.mean_score * context.model.scales.scale[found.error] / look.net.std_error[found.error]
-        )
+        change = float(evidence / periods**0.5 * context.model.scales.scale[member] / std_error)
+    is_watch = isinstance(subject, str)
     return Cause(
         name=subject if isinstance(subject, str) else subject.name,
-        kind="coefficient" if 0 <= position < context.derived.design.size else "group",
-        direction=side(found.evidence),
-        size=abs(found.evidence),
+        kind="coefficient" if not is_watch and position < context.derived.design.size else "group",
+        direction=side(observed - expected or evidence),
+        size=abs(evidence),
         change=change,
         observed=observed,
         expected=expected,
+        label=f"in watch {short(subject)}"
+        if isinstance(subject, str)
+        else where(subject, context.model.directed, bool(figures.is_set[member])),
     )
 
 
-def _nodes(
-    context: StepContext, graph: Graph, usual: Floats, lead: Contrast | str, sign: float, total: float
-) -> list[Cause]:
-    """Each node is expected to keep its usual share of the expected total."""
-    observed, candidates = strengths(graph), _ends_of(context, graph, lead)
-    expected = usual * (total / usual[0].sum()) if (usual >= 0).all() and usual.any() else usual
-    if not context.model.directed:
-        observed, expected = observed + observed[::-1], expected + expected[::-1]
-        candidates = candidates | candidates[::-1]
-    weights = graph.edges.value
-    # A node's weight is a sum of edges, so its variance is about its mean times a typical edge.
-    typical = float(weights @ weights / np.abs(weights).sum()) if len(weights) else 1.0
-    variance = typical * (np.abs(expected) + typical) + 1e-300
-    return node_causes(graph.roster.table.ids, observed, expected, candidates, sign, variance)
-
-
-def _ends_of(context: StepContext, graph: Graph, lead: Contrast | str) -> Flags:
+def _ends_of(context: StepContext, subject: Contrast | str) -> Flags:
     """The nodes that can send and receive within a cause: (2, nodes)."""
-    ends = np.ones((2, len(graph.roster)), dtype=bool)
-    if isinstance(lead, str):
-        watch = context.derived.profile.watch[lead]
-        return np.array([attributes.matching(graph.roster, end) > 0 for end in (watch.source, watch.target)])
-    if lead.term is not None and lead.ends:
-        labels = np.array(attributes.labels(graph.roster, lead.term.attributes[0]), dtype=object)
-        if lead.term.kind != "target":
-            ends[0] = labels == lead.ends[0]
-        if lead.term.kind != "source":
-            ends[1] = labels == lead.ends[-1]
+    roster = context.derived.roster
+    ends = np.ones((2, len(roster)), dtype=bool)
+    if isinstance(subject, str):
+        watch = context.derived.profile.watch[subject]
+        return np.array([attributes.matching(roster, end) > 0 for end in (watch.source, watch.target)])
+    if subject.term is not None and subject.ends:
+        labels = np.array(attributes.labels(roster, subject.term.attributes[0]), dtype=object)
+        if subject.term.kind != "target":
+            ends[0] = labels == subject.ends[0]
+        if subject.term.kind != "source":
+            ends[1] = labels == subject.ends[-1]
     return ends

@@ -1,25 +1,34 @@
-"""One period of the state: the forecast against the snapshot, and the update."""
+"""One period of the filter: the forecast against the snapshot, and the update."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats
+from netshift.arrays import Floats, identity
 from netshift.config.profile import EstimatorName
 from netshift.detection.innovations import Innovations, innovations_of
 from netshift.errors import SnapshotError
 from netshift.model.dynamics import Forecast, GaussianState, forecast_beta
 from netshift.model.families import FAMILIES
+from netshift.model.holidays import HolidayEffect
 from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
 from netshift.model.refit import pooled_fit
-from netshift.monitor.resize import least_dispersion
-from netshift.monitor.state import Derived, FilterState, Model
+from netshift.model.seasons import Phase
+from netshift.monitor.initialize import least_dispersion
+from netshift.monitor.state import Derived, FilterState, Model, Tracker
 from netshift.network.cells import Cells, Observation
+from netshift.periods.calendar import Moment
 
-DISPERSION_MEMORY = 20
+# Periods over which the dispersion is averaged, and the most that one of them counts, as a multiple.
+DISPERSION_MEMORY, _DISPERSION_JUMP = 20, 4.0
 # Up to this, counts are taken to be as the textbook has them.
 POISSON_ENOUGH = 1.25
+# No forecast of a total is more than this many times the largest that the stream has had.
+CEILING = 3.0
+# On a holiday the variance of every score is this many times the usual, for its traffic is of another kind.
+_HOLIDAY_SPREAD = 4.0
 
 
 class StepContext(NamedTuple):
@@ -28,14 +37,20 @@ class StepContext(NamedTuple):
     model: Model
     derived: Derived
     state: FilterState
-    period: int
+    moment: Moment
+    phase: Phase | None
     likelihood: Likelihood
     pearson: float  # the dispersion by which residuals are scaled
     estimator: EstimatorName
+    empty: bool  # whether nothing flowed
+    effect: Floats | None  # (p,): of cycles and a holiday
+    transient: Floats  # (p, p): with the uncertainty of that effect
+    spread: Floats | None  # (2,): this phase's factors on the variance of scores
+    holiday: Floats | None  # (2, p): the regressors of the holiday's effect
 
 
 class FilterStep(NamedTuple):
-    """A predicted belief against the snapshot."""
+    """A predicted state against the snapshot."""
 
     gaussian: GaussianState
     forecast: Forecast
@@ -47,61 +62,97 @@ class FilterStep(NamedTuple):
 class Updated(NamedTuple):
     state: FilterState
     estimate: Estimate
-    beta: Floats
-    covariance: Floats
+    beta: Floats  # (p,)
+    covariance: Floats  # (p, p)
 
 
 def context_for(
-    model: Model, derived: Derived, state: FilterState, number: int, period: Observation
+    tracker: Tracker, derived: Derived, moment: Moment, observation: Observation, empty: bool
 ) -> StepContext:
-    family, profile = FAMILIES[model.family], derived.profile
-    dispersion = state.dispersion
+    """The likelihood of a period, and what its place in the calendar adds to the forecast."""
+    model, state, profile = tracker.model, tracker.filter, derived.profile
+    family, dispersion = FAMILIES[model.family], state.dispersion
     if family.counts and profile.dispersion is None and dispersion < POISSON_ENOUGH:
         dispersion = 1.0
-    likelihood = Likelihood(family, period, dispersion * model.sampling)
     # Until the dynamics are known the forecast is vague, and a single linear step from it is not safe.
-    provisional = model.scales is None and profile.learns_dynamics
-    estimator = "iterated" if provisional else profile.estimator
+    estimator = "iterated" if model.scales is None and profile.learns_dynamics else profile.estimator
+
+    phase, effect, transient, spread, holiday = None, None, model.dynamics.transient, None, None
+    if state.seasons is not None:
+        phase = state.seasons.at(moment.position, state.gaussian.beta, derived.mix)
+        effect, transient, spread = phase.effect, transient + phase.covariance, phase.spread
+    if profile.holidays is not None and moment.is_holiday(profile.holidays):
+        holiday = np.array([np.zeros(len(transient)), model.scale * identity(len(transient))[0]])
+        if state.seasons is not None and phase is not None:
+            rest = state.seasons.rest_day(phase.position, moment.per_day)
+            holiday[0] = state.seasons.at(rest, state.gaussian.beta, derived.mix).effect - phase.effect
+        shift, uncertainty = (state.holiday or HolidayEffect.unknown()).at(holiday)
+        effect, transient = shift if effect is None else effect + shift, transient + uncertainty
+        spread = np.array([1.0, _HOLIDAY_SPREAD]) * (1.0 if spread is None else spread)
+    likelihood = Likelihood(family, observation, dispersion * model.sampling)
+    pearson = 1.0 if family.counts else dispersion
     return StepContext(
-        model, derived, state, number, likelihood, 1.0 if family.counts else dispersion, estimator
+        model,
+        derived,
+        state,
+        moment,
+        phase,
+        likelihood,
+        pearson,
+        estimator,
+        empty,
+        effect,
+        transient,
+        spread,
+        holiday,
     )
 
 
 def residuals_at(context: StepContext, beta: Floats) -> Residuals:
-    return context.likelihood.residuals(beta, 1 + context.derived.design.watches, context.pearson)
+    """The mean residuals of the whole network and each watch."""
+    return context.likelihood.residuals(beta, context.derived.bank.subsets, context.pearson)
 
 
 def estimate_from(
     context: StepContext, gaussian: GaussianState, passing: Floats | None = None
 ) -> tuple[Forecast, Estimate]:
-    """`passing` is extra covariance for this period alone."""
-    transient, effect = context.model.dynamics.transient, None
-    if context.state.season is not None:
-        effect, uncertainty = context.state.season.at(context.period)
-        transient = transient + uncertainty
-    forecast = forecast_beta(gaussian, transient if passing is None else transient + passing, effect)
+    """The forecast of beta and its estimate. `passing` is extra covariance for this period alone."""
+    forecast = forecast_beta(
+        gaussian, context.transient if passing is None else context.transient + passing, context.effect
+    )
     return forecast, estimate_with(context.estimator, forecast, context.likelihood, context.model.prior)
 
 
 def compare(context: StepContext, gaussian: GaussianState) -> FilterStep:
-    forecast, estimate = estimate_from(context, gaussian)
-    residuals, derived = residuals_at(context, forecast.beta), context.derived
-    innovations = innovations_of(
-        context.likelihood.family,
-        forecast,
-        estimate,
-        residuals,
-        derived.contrasts.matrix,
-        derived.contrast_range,
-    )
+    """The period's innovations under a predicted state, whose level is first held to the ceiling."""
+    derived, family = context.derived, context.likelihood.family
+    forecast = forecast_beta(gaussian, context.transient, context.effect)
+    residuals = residuals_at(context, forecast.beta)
+    if derived.profile.adapts and family.counts and context.state.busiest:
+        ceiling = CEILING * max(context.state.busiest, float(residuals.observed))
+        if residuals.expected > ceiling and derived.profile.evolves:
+            gaussian = gaussian.moved(
+                math.log(ceiling / float(residuals.expected)) * identity(gaussian.size)[0]
+            )
+            forecast = forecast_beta(gaussian, context.transient, context.effect)
+            residuals = residuals_at(context, forecast.beta)
+    estimate = estimate_with(context.estimator, forecast, context.likelihood, context.model.prior)
+    likelihood, excess = context.likelihood, None
+    if family.counts and likelihood.dispersion < 1 and derived.profile.dispersion is None:
+        excess = likelihood.linearize(forecast.beta).gradient * likelihood.dispersion
+    innovations = innovations_of(derived.scoring, forecast, estimate, residuals, excess)
     return FilterStep(gaussian, forecast, estimate, residuals, innovations)
 
 
 def update(
-    context: StepContext, gaussian: GaussianState, forecast: Forecast, estimate: Estimate, moved: bool = False
+    context: StepContext, step: FilterStep, squares: Floats | None = None, moved: bool = False
 ) -> Updated:
-    """`moved` marks a lasting change, after which the old dispersion says little."""
-    state, profile = context.state, context.derived.profile
+    """The state with the period taken in. `squares` renew the phase's spreads, and `moved` marks a lasting change."""
+    state, profile, (gaussian, forecast, estimate, residuals, _) = (
+        context.state,
+        context.derived.profile,
+        step,
+    )
     window = state.window
     if profile.is_baseline:
         beta, covariance, _ = pooled_fit(context.likelihood, window, estimate.beta, context.model.prior)
@@ -111,35 +162,61 @@ def update(
     else:
         beta, covariance = estimate.beta, forecast.covariance.dot(estimate.shrink)
         gaussian = correct(gaussian, forecast, estimate)
-    season = state.season and state.season.updated(context.period, estimate)
-    state = FilterState(gaussian, _next_dispersion(context, beta, moved), state.seen + 1, season, window)
+    seasons = state.seasons and context.phase and state.seasons.updated(context.phase, estimate, squares)
+    busiest = max(state.busiest, float(residuals.observed))
+    state = FilterState(
+        gaussian,
+        _next_dispersion(context, beta, moved),
+        state.seen + 1,
+        seasons,
+        window,
+        state.holiday,
+        busiest,
+    )
     return Updated(state, estimate, beta, covariance)
 
 
-def _one_piece(period: Observation) -> Cells:
-    if not isinstance(period.cells, tuple):
+def pass_over(context: StepContext, step: FilterStep) -> Updated:
+    """The period's estimate, with a state that is only predicted through it, as through a gap."""
+    state, (gaussian, forecast, estimate, residuals, _) = context.state, step
+    state = FilterState(
+        gaussian,
+        state.dispersion,
+        state.seen + 1,
+        state.seasons,
+        state.window,
+        state.holiday,
+        max(state.busiest, float(residuals.observed)),
+    )
+    return Updated(state, estimate, estimate.beta, forecast.covariance.dot(estimate.shrink))
+
+
+def _one_piece(observation: Observation) -> Cells:
+    if not isinstance(observation.cells, tuple):
         raise SnapshotError(
             "the sliding estimator keeps whole periods, and this roster has too many distinct attribute "
             "values for that: round them, or use another estimator",
             "limit",
         )
-    rows, subsets, group, count, total, squares = (
-        np.concatenate(parts, axis=-1) for parts in zip(*period.cells, strict=True)
-    )
-    return Cells(rows, subsets, group, count, total, squares)
+    return Cells(*(np.concatenate(parts, axis=-1) for parts in zip(*observation.cells, strict=True)))
 
 
 def _next_dispersion(context: StepContext, beta: Floats, moved: bool) -> float:
-    model, state, profile = context.model, context.state, context.derived.profile
-    family = context.likelihood.family
+    """A running mean of Pearson's estimate. An empty period has none, and after a lasting change the old says little."""
+    state, profile, family = context.state, context.derived.profile, context.likelihood.family
     textbook = family.counts and not (profile.adapts and profile.reference_periods)
-    if family.dispersion == "one" or textbook or profile.dispersion is not None:
+    if (
+        family.dispersion == "one"
+        or textbook
+        or profile.dispersion is not None
+        or (context.empty and profile.adapts)
+    ):
         return state.dispersion
     found = context.likelihood.pearson_dispersion(beta)
     if found is None:
         return state.dispersion
-    found = max(found, 0.5 * least_dispersion(model.family, model.scale))
-    if state.seen == 0 or (moved and not 0.25 < found / state.dispersion < 4):
+    found = max(found, 0.5 * least_dispersion(family, context.model.scale))
+    if state.seen == 0 or (moved and not 1 / _DISPERSION_JUMP < found / state.dispersion < _DISPERSION_JUMP):
         return found
-    step = min(found, 4 * state.dispersion) - state.dispersion
+    step = min(found, _DISPERSION_JUMP * state.dispersion) - state.dispersion
     return state.dispersion + step / min(state.seen + 1, DISPERSION_MEMORY)

@@ -1,221 +1,130 @@
-"""Beginning a stream's model, and reshaping it when its roster, its categories or its settings change."""
-
-import json
-import math
+"""Reshaping a tracker when its stream gains a category or a covariate, or its roster changes."""
 
 import numpy as np
 from msgspec.structs import replace
 
-from netshift.arrays import TINY, Floats, Ints, rearranged, rearranged_square
-from netshift.config.profile import FamilyName, Profile
-from netshift.detection.charts.bank import ChartBank, bank_for
+from netshift.arrays import TINY, Floats, Ints, invert, rearranged, rearranged_square
 from netshift.detection.innovations import Innovations
-from netshift.detection.scales import Scales
-from netshift.model.dynamics import Dynamics, GaussianState
+from netshift.model.dynamics import Dynamics, joint_origin
 from netshift.model.families import FAMILIES
-from netshift.model.fixed import Configured
-from netshift.model.irwls import Prior, irwls
+from netshift.model.irwls import Prior, damped
 from netshift.model.likelihood import Likelihood
-from netshift.model.seasons import DRIFT_SHARE, Season
-from netshift.monitor.state import ChartState, Derived, FilterState, Model, Settings, Tracker
+from netshift.monitor.initialize import PRIOR_SPREAD, column_ranges, provisional_noise
+from netshift.monitor.state import ChartState, Derived, Tracker
 from netshift.network.cells import Observation
 from netshift.network.contrasts import list_contrasts
 from netshift.network.design import Design
-from netshift.network.graph import Graph
-from netshift.network.roster import Roster
+from netshift.network.graph import Graph, without_edges
+from netshift.network.observation import observe
 
-# In units of a coefficient: the weak prior's spread, and a period's step until the dynamics are learned.
-PRIOR_SPREAD = 4.0
-PROVISIONAL_STEP = 0.3
-
-
-def settings_of(profile: Profile) -> Settings:
-    """Defaults are left out, so that a release which adds a key does not look like a change."""
-    model = profile.model_dump(
-        exclude_defaults=True, exclude={"detection", "learn", "unknown_nodes", "interval"}
-    )
-    if profile.watch:
-        model["watch"] = list(model["watch"].items())
-    detection = profile.detection.model_dump(exclude_defaults=True, exclude={"resolve_after"})
-    return Settings(json.dumps(model, sort_keys=True), json.dumps(detection, sort_keys=True))
+# Newton steps to the coefficients under which a new roster keeps its traffic. Each squares the error.
+_STEPS = 5
 
 
-def changed_keys(before: str, after: str) -> list[str]:
-    old, new = json.loads(before), json.loads(after)
-    return sorted(key for key in old | new if old.get(key) != new.get(key))
+def origins(before: list[str], after: list[str]) -> Ints:
+    """Where each of `after` stood in `before`, or -1."""
+    position = {name: at for at, name in enumerate(before)}
+    return np.array([position.get(name, -1) for name in after], dtype=np.int64)
 
 
-def derive(profile: Profile, design: Design, width: Floats) -> Derived:
-    contrasts = list_contrasts(design.codings, profile.directed)
-    widths = np.concatenate([width, np.ones(len(contrasts.labels) - len(width))])
-    return Derived(
-        profile, design, contrasts, widths, bank_for(profile.detection, design.watches, len(widths))
-    )
-
-
-def column_ranges(period: Observation) -> Floats:
-    """Each column's range, or its size where it is constant, or 1."""
-    if period.sample.shape[1] == 0:
-        return np.ones(len(period.sample))
-    high, low = period.sample.max(1), period.sample.min(1)
-    width = np.where(high > low, high - low, np.abs(high))
-    return np.where(width > 1e-30, width, 1.0)
-
-
-def begin(
-    profile: Profile, name: FamilyName, design: Design, graph: Graph, period: Observation
-) -> tuple[Model, FilterState]:
-    """The model before its first snapshot. That snapshot sets only scales and the weak prior's centre."""
-    family, weights, nodes = FAMILIES[name], graph.edges.value, len(graph.roster)
-    pairs = len(weights) if family.listed_only else nodes * (nodes - 1) / (1 if profile.directed else 2)
-    scale = max(math.sqrt(weights @ weights / len(weights)), 1e-30) if family.linear and len(weights) else 1.0
-    width = column_ranges(period)
-    unit = scale / width
-
-    # A column far from zero, such as a year, needs an intercept that is free to make up for it.
-    spread = PRIOR_SPREAD * unit
-    spread[0] += spread @ np.abs(period.sample).min(1, initial=1e30) * bool(period.sample.size)
-    prior = Prior(np.eye(design.size)[0] * family.start(float(weights.sum()), pairs), spread * spread)
-
-    fixed, initial_beta, initial_covariance = Configured.read(profile.dynamics, design.names)
-    step = np.square(PROVISIONAL_STEP * unit)
-    step[list(design.covariates.values())] = 0.0
-    dynamics = Dynamics.random_walk(0 * step if profile.is_baseline else step)
-    if (
-        fixed.transition is not None
-        and fixed.offset is not None
-        and fixed.noise is not None
-        and not profile.is_baseline
-    ):
-        dynamics = Dynamics.of(fixed.transition, fixed.offset, fixed.noise)
-
-    dispersion = profile.dispersion or scale * scale
-    needs_fit = profile.estimator == "ekf" or not family.counts
-    start = prior.mean
-    if needs_fit and (initial_beta is None or not family.counts):
-        start = irwls(Likelihood(family, period, dispersion), prior.mean, prior).beta
-    if not family.counts and profile.dispersion is None:
-        found = Likelihood(family, period).pearson_dispersion(start)
-        dispersion = dispersion if found is None else max(found, least_dispersion(name, scale))
-    if initial_covariance is None:
-        initial_covariance = np.diag(prior.variance)
-    gaussian = GaussianState.about(start if initial_beta is None else initial_beta, initial_covariance)
-
-    season = None
-    if max(profile.cycles, default=None) and not profile.learns_dynamics:
-        variance = np.tile(unit * unit, (max(profile.cycles, default=None), 1))
-        noise = dynamics.noise.diagonal()[: design.size]
-        season = Season(np.zeros_like(variance), variance, DRIFT_SHARE * noise, np.eye(design.size))
-    known = profile.reference_periods == 0
-    blank = not known and len(weights) == 0 and (nodes < 2 or not family.counts)
-    model = Model(
-        settings_of(profile),
-        name,
-        profile.directed,
-        design.codings,
-        scale,
-        width,
-        prior,
-        fixed,
-        dynamics,
-        blank,
-    )
-    if known:
-        contrasts = len(list_contrasts(design.codings, profile.directed).labels)
-        model = replace(model, scales=Scales.known(1 + design.watches + contrasts))
-    return model, FilterState(gaussian, dispersion, 0, season)
-
-
-def least_dispersion(name: FamilyName, scale: float) -> float:
-    return 1.0 if FAMILIES[name].counts else 1e-10 * scale * scale
-
-
-def add_coefficients(tracker: Tracker, profile: Profile, design: Design, period: Observation) -> Tracker:
-    """Make room for the coefficients of new categories. Each starts from the weak prior, as a random walk."""
+def wider_ranges(tracker: Tracker, design: Design, observation: Observation) -> Floats:
+    """The column ranges of a design with new columns. The old columns keep theirs."""
     model = tracker.model
-    before, after = (
-        [label.name for label in list_contrasts(codings, model.directed).labels]
-        for codings in (model.codings, design.codings)
-    )
-    old_size, subsets = len(model.column_range), 1 + design.watches
-    origin = origins(before[:old_size], after[: design.size])
-    errors = np.concatenate([np.arange(subsets), _shifted(origins(before, after), subsets)])
-    joint = np.concatenate([origin, _shifted(origin, old_size)])
+    names = [
+        label.name
+        for label in list_contrasts(model.codings, model.directed).labels[: len(model.column_range)]
+    ]
+    return rearranged(model.column_range, origins(names, design.names), column_ranges(observation))
 
-    width = rearranged(model.column_range, origin, column_ranges(period))
-    unit, nothing = model.scale / width, np.zeros(design.size)
-    step, weak = np.square(PROVISIONAL_STEP * unit), np.square(PRIOR_SPREAD * unit)
+
+def add_coefficients(tracker: Tracker, derived: Derived) -> Tracker:
+    """Make room for the new columns of `derived`. Each starts from the weak prior, as a random walk."""
+    model, design, subsets = tracker.model, derived.design, derived.bank.subsets
+    before, after = (
+        [label.name for label in each.labels]
+        for each in (list_contrasts(model.codings, model.directed), derived.contrasts)
+    )
+    size, contrasts = len(model.column_range), origins(before, after)
+    origin = origins(before[:size], after[: design.size])
+    members = np.concatenate([np.arange(subsets), np.where(contrasts >= 0, contrasts + subsets, -1)])
+    joint, column_range = joint_origin(origin, size, 2), derived.scoring.ranges[: design.size].copy()
+
+    unit = model.scale / column_range
+    step, weak = provisional_noise(unit, design), np.square(PRIOR_SPREAD * unit)
     dynamics = Dynamics(
         rearranged_square(model.dynamics.transition, joint, 1.0),
         rearranged(model.dynamics.offset, joint),
-        rearranged_square(model.dynamics.noise, joint, np.concatenate([step, nothing])),
+        rearranged_square(model.dynamics.noise, joint, np.pad(step, (0, design.size))),
         rearranged_square(model.dynamics.transient, origin),
     )
     model = replace(
         model,
         codings=design.codings,
-        column_range=width,
+        column_range=column_range,
         prior=Prior(rearranged(model.prior.mean, origin), rearranged(model.prior.variance, origin, weak)),
         fixed=model.fixed.resized(origin, step),
         dynamics=dynamics,
-        scales=model.scales and model.scales.resized(errors),
+        scales=model.scales and model.scales.resized(members),
         limits=None,
     )
 
-    filter, buffer = tracker.filter, tracker.buffer
-    covariance = rearranged_square(filter.gaussian.covariance, joint, np.concatenate([weak, nothing]))
-    filter = replace(
-        filter,
-        gaussian=GaussianState(rearranged(filter.gaussian.mean, joint), covariance),
-        season=filter.season and filter.season.resized(origin, step),
-        window=tuple(cells._replace(rows=rearranged(cells.rows, origin, axis=0)) for cells in filter.window),
+    state, buffer, charts = tracker.filter, tracker.buffer, tracker.charts
+    state = replace(
+        state,
+        gaussian=state.gaussian.resized(origin, weak),
+        seasons=state.seasons and state.seasons.resized(origin, step),
+        window=tuple(cells._replace(rows=rearranged(cells.rows, origin, axis=0)) for cells in state.window),
     )
     if buffer.reference is not None:
         buffer = replace(buffer, reference=buffer.reference.resized(origin, unit))
     if (past := buffer.innovations) is not None:
         moved = (
-            rearranged(past.value, errors),
-            rearranged(past.std_error, errors, TINY),
-            rearranged(past.skew, errors),
+            rearranged(past.value, members),
+            rearranged(past.std_error, members, TINY),
+            rearranged(past.skew, members),
         )
         buffer = replace(buffer, innovations=Innovations(*moved, past.level))
-    charts = tracker.charts and _resized_charts(
-        tracker.charts, bank_for(profile.detection, design.watches, len(after)), origin, errors
-    )
-    return Tracker(model, filter, buffer, charts)
+    if charts is not None:
+        surprise, change = charts.surprise, charts.change
+        charts = ChartState(
+            derived.bank.resized(charts.states, contrasts),
+            charts.bias,
+            rearranged(charts.recent, members),
+            charts.recent_times,
+            surprise and replace(surprise, member=int((members == surprise.member).argmax())),
+            change and change.resized(origin, rearranged(change.shift, origin), weak),
+        )
+    return Tracker(model, state, buffer, charts)
 
 
-def _resized_charts(charts: ChartState, bank: ChartBank, origin: Ints, errors: Ints) -> ChartState:
-    return replace(
-        charts,
-        states=bank.resized(charts.states, _shifted(errors[bank.subsets :], -bank.subsets)),
-        recent=rearranged(charts.recent, errors),
-        streak=None if charts.streak is None else rearranged(charts.streak, errors),
-        former_level=None if charts.former_level is None else rearranged(charts.former_level, origin),
-    )
+def shift_to_keep_traffic(tracker: Tracker, before: Design, after: Design, graph: Graph) -> Floats:
+    """The change d of beta after which a new roster expects the old one's traffic along every column.
 
-
-def follow_roster(tracker: Tracker, before: Roster, graph: Graph, rebase: bool) -> Tracker:
-    """Carry the nodes' usual weights over to a new roster.
-
-    With `rebase`, nodes that edges have just revealed are taken to have been there all along, and silent:
-    the intercept falls so that the expected total stays as it was.
+    It solves X_new' mu(beta + d) = X_old' mu(beta), which is right if the nodes that came or went are idle.
     """
-    old, new = len(before), len(graph.roster)
-    if not rebase or old < 2 or new <= old:
-        return tracker
-    shift = math.log(old * (old - 1) / (new * (new - 1)))
-    size = len(tracker.filter.gaussian.level)
-    filter = replace(tracker.filter, gaussian=tracker.filter.gaussian.moved(shift * np.eye(size)[0]))
-    reference = tracker.buffer.reference
-    buffer = replace(tracker.buffer, reference=None if reference is None else reference.moved(shift))
-    return replace(tracker, filter=filter, buffer=buffer)
+    family, beta = FAMILIES[tracker.model.family], tracker.filter.gaussian.beta
+    old, new = (
+        Likelihood(family, observe(design, without_edges(graph), False)) for design in (before, after)
+    )
+    target, free = old.linearize(beta).gradient, np.ones(len(beta), bool)
+    free[list(after.covariates.values())] = False
+    shift = np.zeros(len(beta))
+    for _ in range(_STEPS):
+        _, gradient, information = new.linearize(beta + shift)
+        precision = information * np.outer(free, free) + np.diag(1 / tracker.model.prior.variance)
+        step = invert(precision) @ ((gradient - target) * free)
+        shift += step if family.linear else damped(step, new.reach(step))
+    return shift
 
 
-def origins(before: list[str], after: list[str]) -> Ints:
-    position = {name: at for at, name in enumerate(before)}
-    return np.array([position.get(name, -1) for name in after], dtype=np.int64)
-
-
-def _shifted(origin: Ints, by: int) -> Ints:
-    return np.where(origin >= 0, origin + by, -1)
+def moved(tracker: Tracker, shift: Floats) -> Tracker:
+    """As if beta had always been higher by `shift`."""
+    reference, charts = tracker.buffer.reference, tracker.charts
+    if charts is not None and charts.change is not None and charts.change.former is not None:
+        charts = replace(charts, change=replace(charts.change, former=charts.change.former.moved(shift)))
+    return replace(
+        tracker,
+        filter=replace(tracker.filter, gaussian=tracker.filter.gaussian.moved(shift)),
+        buffer=replace(tracker.buffer, reference=None if reference is None else reference.moved(shift)),
+        charts=charts,
+    )

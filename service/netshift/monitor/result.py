@@ -1,82 +1,90 @@
 """The fields of a result that come from the filter and the charts."""
 
 import math
+from collections.abc import Container
 from functools import lru_cache
 from typing import Any
 
-from netshift.arrays import diagonal
+from netshift.arrays import Flags
 from netshift.config.profile import EstimatorName, FamilyName
 from netshift.messages.outputs import ModelSummary
-from netshift.monitor.charting import ChartStep
-from netshift.monitor.filtering import FilterStep, StepContext, Updated
-from netshift.monitor.state import ChartLimits
+from netshift.monitor.explaining import Explained
+from netshift.monitor.tracking import Tracked
 from netshift.network.coding import Coding
 
+Reading = dict[str, Any]
 
-def model_fields(
-    context: StepContext, compared: FilterStep, updated: Updated, predicted: bool, interval: str | None
-) -> dict[str, Any]:
+
+def model_fields(volume: Tracked, predicted: bool, interval: str | None) -> dict[str, Any]:
     """`predicted` is false where the forecast was only a guess from the snapshot itself."""
-    model, profile, residuals = context.model, context.derived.profile, compared.residuals
-    names = context.derived.design.names
+    model, derived, residuals = volume.context.model, volume.context.derived, volume.step.residuals
+    names, profile, seasons = derived.design.names, derived.profile, volume.tracker.filter.seasons
+    lengths = profile.cycles if profile.season or seasons is None else tuple(seasons.lengths)
+    variances = volume.updated.covariance.diagonal().tolist()
     return {
-        "beta": dict(zip(names, updated.beta.tolist(), strict=True)),
+        "phase": "learning" if model.scales is None else "monitoring",
+        "beta": dict(zip(names, volume.updated.beta.tolist(), strict=True)),
         "std_error": {
-            name: math.sqrt(abs(v))
-            for name, v in zip(names, diagonal(updated.covariance).tolist(), strict=True)
+            name: math.sqrt(abs(variance)) for name, variance in zip(names, variances, strict=True)
         },
-        "residual": float(residuals.mean[0]) if predicted and residuals.noise[0] else None,
+        "residual": residuals.mean.item(0) if predicted and residuals.noise.item(0) else None,
         "observed": float(residuals.observed),
         "expected": float(residuals.expected) if predicted else None,
         "model": _summary(
-            model.family,
-            interval,
-            model.directed,
-            model.codings,
-            profile.estimator,
-            max(profile.cycles, default=None),
+            model.family, interval, model.directed, model.codings, profile.estimator, lengths, model.timezone
         ),
     }
 
 
-def learning_fields(context: StepContext) -> dict[str, Any]:
-    charts = [
-        {"name": name, "statistic": None, "limit": None, "signal": False}
-        for name in (*context.derived.bank.names, *context.derived.profile.watch)
-    ]
-    return {"phase": "learning", "ewma": None, "lcl": None, "ucl": None, "charts": charts, "alarm": False}
-
-
-def chart_fields(context: StepContext, look: ChartStep, panel: ChartLimits) -> dict[str, Any]:
-    limits, scores = panel.used, look.reading.scores
+def paper_fields(volume: Tracked) -> dict[str, float | None]:
+    """The paper's chart: the smoothed residual and its limits."""
+    if volume.monitored is None or volume.context.model.limits is None:
+        return {"ewma": None, "lcl": None, "ucl": None}
+    look, limit = volume.monitored.look, volume.context.model.limits.used.get("residual")
     (ewma,), (variance,) = look.reading.states["residual"].tolist()
-    upper = (
-        limits["residual"] * math.sqrt(variance) * float(look.inflation[0]) if "residual" in limits else None
-    )
+    upper = None if limit is None else limit * math.sqrt(variance) * look.inflation.item(0)
+    return {"ewma": ewma, "lcl": None if upper is None else -upper, "ucl": upper}
 
-    charts = []
-    for name in context.derived.bank.names:
-        statistic, limit = (ewma, upper) if name == "residual" else (look.peaks[name], limits[name])
-        charts.append({"name": name, "statistic": statistic, "limit": limit, "signal": look.signals[name]})
-    for at, name in enumerate(context.derived.profile.watch):
-        # A watch shows its EWMA, unless this period alone is nearer to signalling.
-        limit = limits["watches"]
-        both = [
-            scores[kind][at] * limit / limits[kind] for kind in ("watches", "watch spikes") if kind in limits
+
+def chart_readings(
+    tracked: Tracked, explained: Explained | None, paper: dict[str, float | None]
+) -> tuple[list[Reading], list[Reading]]:
+    """Of the built-in charts, and of the watches. Only what was explained, and so is wanted, signals."""
+    derived, limits = tracked.context.derived, tracked.context.model.limits
+    if tracked.monitored is None or limits is None:
+        return [_reading(name) for name in derived.bank.names], [
+            _reading(name) for name in derived.profile.watch
         ]
-        statistic = float(max(both, key=abs))
-        charts.append(
-            {"name": name, "statistic": statistic, "limit": limit, "signal": abs(statistic) >= limit}
-        )
-    lower = None if upper is None else -upper
-    return {
-        "phase": "monitoring",
-        "ewma": ewma,
-        "lcl": lower,
-        "ucl": upper,
-        "charts": charts,
-        "alarm": any(look.signals.values()),
-    }
+    look, used = tracked.monitored.look, limits.used
+    over: dict[str, Flags] = explained.over if explained else {}
+    charts = [
+        _reading(name, paper["ewma"], paper["ucl"], over)
+        if name == "residual"
+        else _reading(name, look.peaks[name], used[name], over)
+        for name in derived.bank.names
+    ]
+    watches = []
+    for at, name in enumerate(derived.profile.watch):
+        # A watch shows its EWMA, unless this period alone is nearer to signalling.
+        kinds = [kind for kind in used if derived.bank.charts[kind].block == "watches"]
+        scores = [look.reading.scores[kind].item(at) * used["watches"] / used[kind] for kind in kinds]
+        signals = [name for kind in kinds if kind in over and over[kind][at]]
+        watches.append(_reading(name, max(scores, key=abs), used["watches"], signals))
+    return charts, watches
+
+
+def nearer(first: Reading, second: Reading) -> Reading:
+    """One chart on two trackers: the first's reading, with the second's statistic if only that one signals."""
+    if first["signal"] or not second["signal"] or not second["limit"]:
+        return first
+    limit = first["limit"] or second["limit"]
+    return second | {"statistic": second["statistic"] * limit / second["limit"], "limit": limit}
+
+
+def _reading(
+    name: str, statistic: float | None = None, limit: float | None = None, signals: Container[str] = ()
+) -> Reading:
+    return {"name": name, "statistic": statistic, "limit": limit, "signal": name in signals}
 
 
 @lru_cache(maxsize=1024)
@@ -86,9 +94,16 @@ def _summary(
     directed: bool,
     codings: tuple[Coding, ...],
     estimator: EstimatorName,
-    season: int | None,
+    seasons: tuple[int, ...],
+    timezone: str,
 ) -> ModelSummary:
-    terms = [str(coding.term) for coding in codings]
     return ModelSummary(
-        family=family, interval=interval, directed=directed, terms=terms, estimator=estimator, season=season
+        family=family,
+        interval=interval,
+        directed=directed,
+        terms=[str(coding.term) for coding in codings],
+        estimator=estimator,
+        season=max(seasons, default=None),
+        seasons=list(seasons),
+        timezone=timezone,
     )

@@ -10,22 +10,27 @@ from msgspec import Struct
 
 from netshift.arrays import Floats
 from netshift.config.profile import FamilyName, Profile
+from netshift.detection.bias import ResidualBias
 from netshift.detection.charts.bank import ChartBank
 from netshift.detection.episodes import Episode
-from netshift.detection.innovations import Innovations
-from netshift.detection.scales import ResidualBias, Scales
+from netshift.detection.innovations import Innovations, Scoring
+from netshift.detection.intervention import Change, Surprise
+from netshift.detection.scales import Scales
 from netshift.messages.fields import write_time
 from netshift.model.dynamics import Dynamics, GaussianState
 from netshift.model.fixed import FixedDynamics
+from netshift.model.holidays import HolidayEffect
 from netshift.model.irwls import Prior
 from netshift.model.learning.reference import Reference
-from netshift.model.seasons import Season
+from netshift.model.mix import Mix
+from netshift.model.seasons import Seasons
 from netshift.network.cells import Cells
 from netshift.network.coding import Coding
 from netshift.network.contrasts import Contrasts
 from netshift.network.design import Design
 from netshift.network.roster import Roster
 from netshift.periods.cadence import Cadence
+from netshift.shares.journal import SharesState
 
 
 class Settings(Struct, frozen=True):
@@ -41,6 +46,7 @@ class ChartLimits(Struct, frozen=True):
     normal: dict[str, float]  # for innovations of known spread
     used: dict[str, float]
     periods: int  # of the reference that `used` allows for
+    budget: float  # the part of the stream's false alarms that they are set for
 
 
 class Model(Struct, frozen=True):
@@ -59,7 +65,9 @@ class Model(Struct, frozen=True):
     sampling: float = 1.0  # the part of Pearson's dispersion that is noise over time
     scales: Scales | None = None  # None while learning
     limits: ChartLimits | None = None  # None until the next period calibrates them
-    noticed_cycle: int | None = None
+    noticed_cycle: int | None = None  # that was pointed out, where none may be added unasked
+    timezone: str = "UTC"  # the clock that the seasons' phases are on
+    communities: tuple[str, ...] | None = None  # each node's, where a term or a watch reads them
 
     @property
     def unit(self) -> Floats:
@@ -68,11 +76,15 @@ class Model(Struct, frozen=True):
 
 
 class FilterState(Struct, frozen=True):
+    """The part of a tracker that each period moves."""
+
     gaussian: GaussianState
     dispersion: float
     seen: int  # snapshots since the model began
-    season: Season | None = None
+    seasons: Seasons | None = None
     window: tuple[Cells, ...] = ()  # the sliding baseline's earlier periods
+    holiday: HolidayEffect | None = None
+    busiest: float = 0.0  # the largest total so far
 
 
 class LearningBuffer(Struct, frozen=True):
@@ -91,19 +103,21 @@ class ChartState(Struct, frozen=True):
     bias: ResidualBias | None
     recent: Floats  # (periods, N): scores since the last signal
     recent_times: tuple[float, ...] = ()
-    streak: Floats | None = None
-    former_level: Floats | None = None  # before the latest level shift
-    former_until: int = 0
+    surprise: Surprise | None = None
+    change: Change | None = None
 
 
 class Derived(NamedTuple):
     """Worked out from the rest, and never stored."""
 
     profile: Profile
+    roster: Roster  # as the design read it
     design: Design
     contrasts: Contrasts
-    contrast_range: Floats  # (K,)
+    scoring: Scoring
+    mix: Mix
     bank: ChartBank
+    budget: float  # the tracker's part of the stream's false alarms
 
 
 class Tracker(Struct, frozen=True):
@@ -121,8 +135,14 @@ class StreamState(NamedTuple):
     roster: Roster
     cadence: Cadence
     volume: Tracker
-    usual: Floats  # (2, nodes): the weight that each node usually sends and receives
+    activity: Tracker | None = None  # of the number of active pairs, where weights are amounts
+    shares: SharesState | None = None
+    usual: Floats | None = (
+        None  # (2, nodes): each node's usual weight sent and received, where there are no shares
+    )
     episode: Episode | None = None
+    timezone: str | None = None  # the latest that a snapshot named
+    calendar_signals: tuple[tuple[str, int], ...] = ()  # the last month in which each kind of day signalled
     outdated: tuple[str, ...] = ()  # the sections of an earlier format that this state was just read from
 
     @property
@@ -135,9 +155,10 @@ class StreamState(NamedTuple):
         model, state = self.volume.model, self.volume.filter
         size = len(model.column_range)
         names = ["intercept", *(name for coding in model.codings for name in coding.names(model.directed))]
-        dynamics, mean = model.dynamics, state.gaussian.mean
+        dynamics = model.dynamics
         columns = {
-            "beta": mean[:size] + state.gaussian.level,
+            "beta": state.gaussian.beta,
+            "slope": state.gaussian.slope[0],
             "transition": dynamics.transition.diagonal()[:size],
             "offset": dynamics.offset[:size],
             "noise": dynamics.noise.diagonal()[:size],
@@ -153,6 +174,7 @@ class StreamState(NamedTuple):
             "nodes": len(self.roster),
             "family": model.family,
             "terms": [str(coding.term) for coding in model.codings],
+            "seasons": state.seasons.lengths if state.seasons else [],
             "dispersion": state.dispersion,
             "episode": None if self.episode is None else self.episode.id,
         } | {key: dict(zip(names, values.tolist(), strict=True)) for key, values in columns.items()}

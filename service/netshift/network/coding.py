@@ -28,7 +28,7 @@ class Coding(Struct, frozen=True):
 
     @property
     def reads_nodes(self) -> bool:
-        return self.term.kind not in ("edge", "covariate")
+        return self.term.kind != "edge" and not self.term.of_period
 
     @property
     def missing_default(self) -> str:
@@ -94,7 +94,7 @@ class Coding(Struct, frozen=True):
         elif kind == "distance":
             half_chord = np.minimum(np.sqrt(np.square(source - target).sum(0)) / 2, 1.0)
             out[0] = np.log1p(EARTH_DIAMETER_KM * np.arcsin(half_chord))
-        elif kind == "edge" or kind == "covariate" or kind == "pair":
+        elif kind == "edge" or kind == "covariate" or kind == "calendar" or kind == "pair":
             out[...] = 0.0
         else:
             assert_never(kind)

@@ -55,7 +55,9 @@ class Design:
         limits.check("max_coefficients", self.size, "coefficients")
         self.names = ["intercept", *(name for coding in codings for name in coding.names(self.directed))]
         self.columns = [slice(*ends) for ends in pairwise(accumulate(widths, initial=1))]
-        self.covariates = self._columns_of("covariate")
+        self.covariates = self._columns_of("covariate") | {
+            f"calendar({name})": at for name, at in self._columns_of("calendar").items()
+        }
         self.pair_attributes = self._columns_of("edge")
 
         self.grouping, groups = _group_nodes(roster, codings if group_by is None else group_by)
@@ -81,6 +83,11 @@ class Design:
         fits = self.classes**2 * (self.size + self.watches + 2) <= TABLE_ENTRIES
         self.table = self._tabulate() if fits else None
         self.sample = self._draw_sample() if self.table is None else self.table.cells.rows
+
+    @property
+    def node_groups(self) -> Ints:
+        """Each node's place among the grouping's labels."""
+        return self._features[-1].astype(np.int64)[self.node_class]
 
     def cells_between(
         self, source: Ints, target: Ints, count: Floats, total: Floats, squares: Floats

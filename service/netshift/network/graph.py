@@ -54,6 +54,12 @@ def build_graph(frame: Frame, roster: Roster, profile: Profile, limits: Limits) 
     return Graph(roster, edges, attributes, loops, ignored, len(roster) - size, frame.covariates)
 
 
+def without_edges(graph: Graph) -> Graph:
+    """The same period, had nothing flowed."""
+    nothing = np.zeros(0, np.int64)
+    return graph._replace(edges=Pairs(nothing, nothing, np.zeros(0)), pair_attributes={})
+
+
 def _resolve(
     field: str, sources: Ids, targets: Ids, roster: Roster, profile: Profile, limits: Limits
 ) -> tuple[Roster, Ints, Ints, int]:

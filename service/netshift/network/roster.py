@@ -11,6 +11,9 @@ import numpy as np
 from netshift.arrays import Ints
 from netshift.messages.frame import Attribute, Ids, NodeId, NodeTable
 
+# The attribute that netshift learns, where the nodes have none of that name.
+COMMUNITY = "community"
+
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
 _INT64 = np.iinfo(np.int64)
 
@@ -47,6 +50,12 @@ class Roster:
         blank: list[Attribute] = [None] * len(ids)
         attributes = {name: values + blank for name, values in self.table.attributes.items()}
         return Roster(NodeTable(self.table.ids + ids, attributes))
+
+    def with_communities(self, communities: tuple[str, ...] | None) -> "Roster":
+        """This roster with the learned attribute, if there is one."""
+        if communities is None:
+            return self
+        return Roster(NodeTable(self.table.ids, self.table.attributes | {COMMUNITY: list(communities)}))
 
     def _integer_ids(self) -> dict[int, int]:
         return {int(node): at for at, node in enumerate(self.table.ids) if _INTEGER.fullmatch(node)}

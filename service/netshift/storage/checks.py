@@ -4,39 +4,54 @@ from collections.abc import Iterator
 
 from netshift.arrays import Floats
 from netshift.errors import StateError
-from netshift.monitor.state import StreamState
+from netshift.model.dynamics import GaussianState
+from netshift.monitor.state import StreamState, Tracker
+
+Shapes = Iterator[tuple[str, Floats, tuple[int, ...]]]
 
 
 def check_shapes(state: StreamState) -> None:
     """Checksums catch damage to one section. This catches sections that come from different states."""
-    table = state.roster.table
-    if any(len(values) != len(table.ids) for values in table.attributes.values()):
+    table, nodes = state.roster.table, len(state.roster)
+    if any(len(values) != nodes for values in table.attributes.values()):
         raise StateError("the stored roster's columns differ in length")
-    for name, array, shape in _shapes(state):
+    shapes = [*_shapes(state.volume), *(_shapes(state.activity) if state.activity else ())]
+    if state.usual is not None:
+        shapes.append(("the nodes' usual weights", state.usual, (2, nodes)))
+    if state.shares is not None:
+        amounts = state.shares.memory.nodes.amount
+        shapes.append(("the memory of nodes", amounts, (*amounts.shape[:-1], nodes)))  # type: ignore[arg-type]
+    for name, array, shape in shapes:
         if array.shape != shape:
             raise StateError(
                 f"the stored state's parts do not fit: {name} has shape {array.shape}, not {shape}"
             )
 
 
-def _shapes(state: StreamState) -> Iterator[tuple[str, Floats, tuple[int, ...]]]:
-    model, core = state.volume.model, state.volume
+def _shapes(tracker: Tracker) -> Shapes:
+    model, state, charts = tracker.model, tracker.filter, tracker.charts
     size = 1 + sum(coding.width(model.directed) for coding in model.codings)
-    joint = 2 * size
-    yield "width", model.column_range, (size,)
+    yield "the columns' ranges", model.column_range, (size,)
     yield "the prior", model.prior.variance, (size,)
-    yield "the transition", model.dynamics.transition, (joint, joint)
-    yield "the offset", model.dynamics.offset, (joint,)
-    yield "the noise", model.dynamics.noise, (joint, joint)
+    yield "the transition", model.dynamics.transition, (2 * size, 2 * size)
+    yield "the offset", model.dynamics.offset, (2 * size,)
+    yield "the noise", model.dynamics.noise, (2 * size, 2 * size)
     yield "the transient noise", model.dynamics.transient, (size, size)
-    yield "the mean", core.filter.gaussian.mean, (joint,)
-    yield "the covariance", core.filter.gaussian.covariance, (joint, joint)
-    yield "the nodes' usual weights", state.usual, (2, len(state.roster))
-    if (reference := core.buffer.reference) is not None:
+    yield from _gaussian_shapes(state.gaussian, size)
+    for cycle in state.seasons.cycles if state.seasons else ():
+        yield "a cycle", cycle.table, (cycle.shape.phases, 2 * size + 3)
+    if (reference := tracker.buffer.reference) is not None:
         yield "the reference", reference.correlation, (size, size)
-    if model.scales is not None and core.charts is not None:
-        yield (
-            "the charts' memory",
-            core.charts.recent,
-            (len(core.charts.recent_times), len(model.scales.scale)),
+        yield from (
+            ("a page of the reference", page, (len(page), reference.pages[0].shape[1]))
+            for page in reference.pages
         )
+    if model.scales is not None and charts is not None:
+        yield "the recent scores", charts.recent, (len(charts.recent_times), len(model.scales.scale))
+        if charts.change is not None and charts.change.former is not None:
+            yield from _gaussian_shapes(charts.change.former, size)
+
+
+def _gaussian_shapes(gaussian: GaussianState, size: int) -> Shapes:
+    yield "the mean", gaussian.mean, (gaussian.blocks * size,)
+    yield "the covariance", gaussian.covariance, (gaussian.blocks * size,) * 2

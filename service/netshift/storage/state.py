@@ -1,11 +1,9 @@
 """A stream's state as named sections of bytes, of which a snapshot rewrites few."""
 
-import json
-from collections.abc import Callable, Mapping
-from itertools import count, takewhile, zip_longest
+from collections.abc import Mapping
 
+import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from netshift.arrays import Floats
 from netshift.detection.episodes import Episode
@@ -16,81 +14,115 @@ from netshift.network.roster import Roster
 from netshift.periods.cadence import Cadence
 from netshift.storage import v1, v2
 from netshift.storage.checks import check_shapes
-from netshift.storage.migrate import core_from_1, model_from_1
+from netshift.storage.migrate import read_format_1
+from netshift.storage.pages import Changes, changed_pages, dump_roster, joined, load_roster, split
 from netshift.storage.sections import decode, encode, recast, version_of
+from netshift.storage.shares import dump_shares, load_shares
 
-_PAGE, _PAGE_PERIODS = "reference/{}", 32
+_ACTIVITY = "activity/"
+# What a record whose checksum is right, but whose parts are not a state's, can raise on its way into memory.
+_MISFITS = (
+    ValueError,
+    LookupError,
+    TypeError,
+    ArithmeticError,
+    msgspec.ValidationError,
+    np.linalg.LinAlgError,
+)
 
 
-def dump_state(state: StreamState, since: StreamState | None = None) -> dict[str, bytes | None]:
+def dump_state(state: StreamState, since: StreamState | None = None) -> Changes:
     """The sections that differ from those of `since`. None deletes one."""
     if since is not None and since.outdated:
         return dict.fromkeys(since.outdated) | dump_state(state)
-    volume = state.volume
-    buffer = _with_reference(volume.buffer, lambda table: table[:0])
-    core: dict[str, object] = {"filter": volume.filter, "buffer": buffer, "charts": volume.charts}
-    core |= {"stream": state.stream, "cadence": state.cadence, "usual": state.usual, "episode": state.episode}
-    sections: dict[str, bytes | None] = {"core": encode(recast(core, v2.Core))}
-    if since is None or volume.model is not since.volume.model:
-        sections["setup"] = encode(recast(volume.model, v2.Model))
-    if since is None or state.roster is not since.roster:
-        table = state.roster.table
-        sections["roster"] = encode((v1.NodeTable(table.ids, table.attributes), state.roster.digest))
-    for number, (page, former) in enumerate(zip_longest(_pages(state), _pages(since))):
-        if page is None or former is None or page.tobytes() != former.tobytes():
-            sections[_PAGE.format(number)] = None if page is None else encode(page)
-    return sections
+    volume, changes = _dump_tracker(state.volume, since and since.volume, "")
+    activity, more = _dump_tracker(state.activity, since and since.activity, _ACTIVITY)
+    assert volume is not None
+    episode = None if state.episode is None else recast(state.episode, v2.Episode)
+    core = v2.Core(
+        state.stream,
+        recast(state.cadence, v1.Cadence),
+        volume,
+        activity,
+        state.usual,
+        episode,
+        state.timezone,
+        state.calendar_signals,
+    )
+    changes |= (
+        more
+        | dump_roster(state.roster, since.roster if since else None)
+        | dump_shares(state.shares, since.shares if since else None)
+    )
+    return {"core": encode(core)} | changes
+
+
+def _dump_tracker(
+    tracker: Tracker | None, since: Tracker | None, prefix: str
+) -> tuple[v2.Tracker | None, Changes]:
+    (record, pages), (_, before) = _split(tracker, prefix), _split(since, prefix)
+    changes = changed_pages(pages, before)
+    if (tracker and tracker.model) is not (since and since.model):
+        changes[prefix + "setup"] = None if tracker is None else encode(recast(tracker.model, v2.Model))
+    return record, changes
+
+
+def _split(tracker: Tracker | None, prefix: str) -> tuple[v2.Tracker | None, dict[str, Floats]]:
+    return (None, {}) if tracker is None else split(recast(tracker, v2.Tracker), prefix)
 
 
 def load_state(sections: Mapping[str, bytes]) -> StreamState:
     """The reverse, from any format so far. Raises StateError unless the state is whole."""
-    version = version_of(sections, "core")
-    table, digest = decode(sections, "roster", tuple[v1.NodeTable, bytes], version)
-    names = takewhile(sections.__contains__, map(_PAGE.format, count()))
-    pages = [decode(sections, name, np.ndarray, version) for name in names]
-    if version == 1:
-        model = model_from_1(decode(sections, "setup", v1.Setup, 1))
-        core = core_from_1(
-            decode(sections, "core", v1.Core, 1), len(json.loads(model.settings.model).get("watch", ()))
-        )
-    else:
-        model, core = decode(sections, "setup", v2.Model), decode(sections, "core", v2.Core)
-    buffer = _with_reference(recast(core.buffer, LearningBuffer), lambda empty: _joined(empty, pages))
-    volume = Tracker(
-        recast(model, Model),
-        recast(core.filter, FilterState),
-        buffer,
-        None if core.charts is None else recast(core.charts, ChartState),
-    )
-    state = StreamState(
-        core.stream,
-        Roster(NodeTable(table.ids, table.attributes), digest),
-        recast(core.cadence, Cadence),
-        volume,
-        core.usual,
-        None if core.episode is None else recast(core.episode, Episode),
-        tuple(sections) if version == 1 else (),
-    )
-    check_shapes(state)
+    try:
+        state = _from_format_1(sections) if version_of(sections, "core") == 1 else _from_format_2(sections)
+        check_shapes(state)
+    except _MISFITS as error:
+        raise StateError(f"the stored state's parts do not fit: {error}") from error
     return state
 
 
-def _pages(state: StreamState | None) -> list[Floats]:
-    """The reference is most of a small stream's state, and only its last page changes with a snapshot."""
-    if state is None or (reference := state.volume.buffer.reference) is None:
-        return []
-    return [reference.table[at : at + _PAGE_PERIODS] for at in range(0, len(reference), _PAGE_PERIODS)]
+def _from_format_1(sections: Mapping[str, bytes]) -> StreamState:
+    table, digest, model, core = read_format_1(sections)
+    return _state(
+        core, Roster(NodeTable(table.ids, table.attributes), digest), _tracker(model, core.volume)
+    )._replace(outdated=tuple(sections))
 
 
-def _joined(empty: Floats, pages: list[Floats]) -> Floats:
-    if not pages or any(page.ndim != 2 or page.shape[1:] != empty.shape[1:] for page in pages):
-        raise StateError(
-            "the stored state's parts do not fit: its reference periods are missing or another's"
-        )
-    return np.concatenate(pages)
+def _from_format_2(sections: Mapping[str, bytes]) -> StreamState:
+    core = decode(sections, "core", v2.Core)
+    volume, activity = (
+        None
+        if record is None
+        else _tracker(decode(sections, prefix + "setup", v2.Model), joined(record, prefix, sections))
+        for record, prefix in ((core.volume, ""), (core.activity, _ACTIVITY))
+    )
+    assert volume is not None
+    return _state(core, load_roster(sections), volume)._replace(
+        activity=activity, shares=load_shares(sections)
+    )
 
 
-def _with_reference(buffer: LearningBuffer, change: Callable[[Floats], Floats]) -> LearningBuffer:
-    if (reference := buffer.reference) is None:
-        return buffer
-    return replace(buffer, reference=replace(reference, table=change(reference.table)))
+def _tracker(model: v2.Model, record: v2.Tracker) -> Tracker:
+    charts = None if record.charts is None else recast(record.charts, ChartState)
+    return Tracker(
+        recast(model, Model),
+        recast(record.filter, FilterState),
+        recast(record.buffer, LearningBuffer),
+        charts,
+    )
+
+
+def _state(core: v2.Core, roster: Roster, volume: Tracker) -> StreamState:
+    episode = None if core.episode is None else recast(core.episode, Episode)
+    return StreamState(
+        core.stream,
+        roster,
+        recast(core.cadence, Cadence),
+        volume,
+        None,
+        None,
+        core.usual,
+        episode,
+        core.timezone,
+        core.calendar_signals,
+    )

@@ -1,8 +1,10 @@
-"""Format 2. p counts coefficients, S subsets and N innovations.
+"""Format 2. p counts coefficients, S subsets and N innovations. What format 1 had as it is keeps that format's record.
 
-Its sections are `roster`, `setup`, `core`, and `reference/0` onwards. What has not changed since format 1
-is that format's record.
+Its sections are `core`; `roster` and `roster/0` onwards; `shares/...`; and for each tracker `setup`, `reference/N` and
+`cycle/C/N`, which the tracker of active pairs has behind `activity/`.
 """
+
+from typing import Literal
 
 from numpy import ndarray
 
@@ -10,17 +12,30 @@ from netshift.storage import v1
 from netshift.storage.sections import Record
 
 
+class Roster(Record, frozen=True):
+    """Each page is a v1.NodeTable."""
+
+    pages: int
+    digest: bytes
+
+
+class Coding(Record, frozen=True):
+    term: tuple[v1.Kind | Literal["calendar"], tuple[str, ...]]
+    levels: tuple[str, ...] | None
+
+
 class ChartLimits(Record, frozen=True):
     normal: dict[str, float]
     used: dict[str, float]
     periods: int
+    budget: float
 
 
 class Model(Record, frozen=True):
     settings: v1.Settings
     family: str
     directed: bool
-    codings: tuple[v1.Coding, ...]
+    codings: tuple[Coding, ...]
     scale: float
     column_range: ndarray
     prior: v1.Prior
@@ -31,14 +46,53 @@ class Model(Record, frozen=True):
     scales: v1.Scales | None
     limits: ChartLimits | None
     noticed_cycle: int | None
+    timezone: str
+    communities: tuple[str, ...] | None
+
+
+class GaussianState(Record, frozen=True):
+    mean: ndarray
+    covariance: ndarray
+    blocks: Literal[2, 3]
+
+
+class Cycle(Record, frozen=True):
+    """A row of the table: the effect and its variance (p each), two spreads and a streak. `core` leaves it empty."""
+
+    shape: tuple[int, int, bool]
+    table: ndarray
+    drift: ndarray
+
+
+class Seasons(Record, frozen=True):
+    cycles: tuple[Cycle, ...]
+    basis: ndarray
+    shares_out: bool
+
+
+class HolidayEffect(Record, frozen=True):
+    mean: ndarray
+    variance: ndarray
+    days: float
 
 
 class FilterState(Record, frozen=True):
-    gaussian: v1.Belief
+    gaussian: GaussianState
     dispersion: float
     seen: int
-    season: v1.Season | None
+    seasons: Seasons | None
     window: tuple[tuple[ndarray, ndarray, ndarray, ndarray, ndarray, ndarray], ...]
+    holiday: HolidayEffect | None
+    busiest: float
+
+
+class Reference(Record, frozen=True):
+    """A row of a page: period, count, exposure and mix, then as in format 1. `core` leaves each page empty."""
+
+    pages: tuple[ndarray, ...]
+    first_page: int
+    correlation: ndarray
+    origin: ndarray
 
 
 class Innovations(Record, frozen=True):
@@ -50,9 +104,24 @@ class Innovations(Record, frozen=True):
 
 class LearningBuffer(Record, frozen=True):
     due: int | None
-    reference: v1.Reference | None
+    reference: Reference | None
     innovations: Innovations | None
     excess_episodes: float
+
+
+class Surprise(Record, frozen=True):
+    member: int
+    score: float
+    periods: int
+    signalled: bool
+    outage: bool
+
+
+class Change(Record, frozen=True):
+    shift: ndarray
+    age: int
+    former: GaussianState | None
+    recovery: bool
 
 
 class ChartState(Record, frozen=True):
@@ -60,16 +129,31 @@ class ChartState(Record, frozen=True):
     bias: v1.Offsets | None
     recent: ndarray
     recent_times: tuple[float, ...]
-    streak: ndarray | None
-    former_level: ndarray | None
-    former_until: int
+    surprise: Surprise | None
+    change: Change | None
+
+
+class Tracker(Record, frozen=True):
+    filter: FilterState
+    buffer: LearningBuffer
+    charts: ChartState | None
+
+
+class Episode(Record, frozen=True):
+    id: str
+    latest: bytes
+    quiet: int
+    moved: dict[str, bool]
+    keys: tuple[str, ...]
+    headline: str
 
 
 class Core(Record, frozen=True):
     stream: str
     cadence: v1.Cadence
-    filter: FilterState
-    buffer: LearningBuffer
-    charts: ChartState | None
-    usual: ndarray
-    episode: v1.Episode | None
+    volume: Tracker
+    activity: Tracker | None
+    usual: ndarray | None
+    episode: Episode | None
+    timezone: str | None
+    calendar_signals: tuple[tuple[str, int], ...]

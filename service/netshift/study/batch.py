@@ -8,7 +8,7 @@ from netshift.arrays import Flags, Floats, Ints
 from netshift.config.limits import Limits
 from netshift.config.profile import EstimatorName, Profile
 from netshift.config.terms import Term
-from netshift.detection.innovations import Innovations, innovations_of
+from netshift.detection.innovations import Innovations, Scoring, innovations_of
 from netshift.messages.frame import NodeTable
 from netshift.model.dynamics import Dynamics, Forecast, GaussianState, forecast_beta, predict
 from netshift.model.families import FAMILIES
@@ -16,7 +16,7 @@ from netshift.model.irwls import Prior
 from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
 from netshift.model.refit import pooled_fit
-from netshift.monitor.resize import PRIOR_SPREAD, column_ranges
+from netshift.monitor.initialize import PRIOR_SPREAD, column_ranges
 from netshift.network.cells import Observation
 from netshift.network.coding import Coding
 from netshift.network.design import Design
@@ -57,6 +57,7 @@ class Batch:
         assert design.table is not None
         self.cells, self.family = design.table.cells, FAMILIES[family]
         self.width = column_ranges(Observation((), self.cells.rows))
+        self.scoring = Scoring(self.family, np.eye(3), self.width, plain=False)
         self.prior = Prior(paper.MEAN, np.square(PRIOR_SPREAD / self.width))
         self.rng = np.random.default_rng(seed)
         self.state = self.rng.normal(paper.MEAN, np.sqrt(paper.STATIONARY_VARIANCE), (runs, 3))
@@ -107,6 +108,4 @@ class Batch:
 
     def innovations(self, seen: Seen) -> Innovations:
         assert seen.estimate is not None
-        return innovations_of(
-            self.family, seen.forecast, seen.estimate, seen.residuals, np.eye(3), self.width
-        )
+        return innovations_of(self.scoring, seen.forecast, seen.estimate, seen.residuals)

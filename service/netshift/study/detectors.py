@@ -9,13 +9,13 @@ from netshift.arrays import Flags, Floats, Ints, to_correlation
 from netshift.config.profile import DetectionConfig
 from netshift.detection.calibration import calibrate
 from netshift.detection.charts.bank import ChartBank, bank_for
-from netshift.detection.diagnosis.causes import rank
+from netshift.detection.diagnosis.causes import date_onset, rank
 from netshift.detection.innovations import covariance_of
 from netshift.detection.scales import Scales, chart_inputs
 from netshift.model.dynamics import Forecast
 from netshift.model.kalman import Estimate
 from netshift.model.likelihood import Linearization, Residuals
-from netshift.monitor.charting import RECENT_PERIODS
+from netshift.monitor.intervening import RECENT_PERIODS
 from netshift.study import paper
 from netshift.study.batch import Batch, Seen
 
@@ -81,14 +81,14 @@ class ResidualChart(_Ewma):
 class DefaultCharts(_Ewma):
     """The service's default charts, at the limits that the service itself takes."""
 
-    def __init__(self, seen: Seen, arl: float) -> None:
+    def __init__(self, batch: Batch, seen: Seen, arl: float) -> None:
         self.bank = bank_for(DetectionConfig(), 0, 3)
-        self.limits = calibrate(self.bank, correlation_in(seen, 0), arl).limits
+        self.limits = calibrate(self.bank, correlation_in(batch, seen, 0), arl).limits
         self.states = self.bank.initial()
         self.recent = np.zeros((len(seen.forecast.beta), 0, self.bank.size))
 
     def signals(self, batch: Batch, seen: Seen) -> Flags:
-        inputs = chart_inputs(batch.innovations(seen), Scales.known(self.bank.size), None)
+        inputs = chart_inputs(batch.innovations(seen), Scales.known(self.bank.size), plain=False)
         peaks = self._peaks(inputs.values, inputs.std_error)
         self.recent = np.concatenate([self.recent[:, 1 - RECENT_PERIODS :], inputs.scores[:, None]], axis=1)
         return np.asarray((peaks >= list(self.limits.values())).any(-1, keepdims=True))
@@ -97,9 +97,16 @@ class DefaultCharts(_Ewma):
         super().keep(runs)
         self.recent = self.recent[runs]
 
-    def first_cause(self, seen: Seen, run: int) -> int:
+    def first_cause(self, batch: Batch, seen: Seen, run: int) -> int:
         """The coefficient that an alarm in this period would name first."""
-        return rank(self.recent[run], correlation_in(seen, run), [])[0][0].error - 1
+        return (
+            rank(
+                date_onset(self.recent[run])[0],
+                correlation_in(batch, seen, run),
+                np.arange(self.bank.size) > 0,
+            )[0]
+            - 1
+        )
 
 
 class ToldCusum:
@@ -135,7 +142,7 @@ class ToldCusum:
         return self.sums
 
 
-def correlation_in(seen: Seen, run: int) -> Floats:
+def correlation_in(batch: Batch, seen: Seen, run: int) -> Floats:
     assert seen.estimate is not None
     beta, score, shrink, linearization = seen.estimate
     forecast = Forecast(*(values[run] for values in seen.forecast[:3]), seen.forecast.transient)  # type: ignore[call-arg]
@@ -145,6 +152,6 @@ def correlation_in(seen: Seen, run: int) -> Floats:
     mean, slope, noise, observed, expected = seen.residuals
     return to_correlation(
         covariance_of(
-            forecast, estimate, Residuals(mean[run], slope[run], noise, observed, expected), np.eye(3)
+            batch.scoring, forecast, estimate, Residuals(mean[run], slope[run], noise, observed, expected)
         )
     )

@@ -68,7 +68,7 @@ def simulate_job(job: Job) -> Lengths:
     shifts = np.array([*(paper.shift_of(*change) for change in job.changes), np.zeros(3)])
     detector: Detector
     if job.method == "default":
-        detector = DefaultCharts(seen, job.arl)
+        detector = DefaultCharts(batch, seen, job.arl)
     elif job.method == "cusum":
         detector = ToldCusum(quiet, np.concatenate([shifts[:-1], shifts[:1]]), job.arl)
     else:
@@ -108,7 +108,9 @@ def _until_signal(
         done = signals[np.arange(len(going)), change[going]] | (since >= job.longest * job.arl)
         delay[going[done]] = since
         if isinstance(detector, DefaultCharts):
-            cause[going[done]] = [detector.first_cause(seen, at) for at in np.flatnonzero(done).tolist()]
+            cause[going[done]] = [
+                detector.first_cause(batch, seen, at) for at in np.flatnonzero(done).tolist()
+            ]
         kept, going = ~done, going[~done]
     return delay, cause
 

@@ -42,8 +42,8 @@ class ResidualChart(EwmaChart):
 
     name = "residual"
     block = "total"
-    # The intercept's score sees nearly all that this chart does, and sooner.
-    share = 0.1
+    # One member, against many contrasts; but the total is what most real changes move.
+    share = 0.25
 
 
 class CoefficientsChart(EwmaChart):
@@ -52,7 +52,7 @@ class CoefficientsChart(EwmaChart):
     name = "coefficients"
     block = "contrasts"
     # Delay hangs on the limit most where changes are small, and those are this chart's.
-    share = 0.65
+    share = 0.5
     smoothing = COEFFICIENT_SMOOTHING
 
 

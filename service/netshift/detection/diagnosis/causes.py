@@ -8,68 +8,80 @@ import numpy as np
 from netshift.arrays import Flags, Floats
 from netshift.messages.outputs import Cause
 
+# An alarm names no more than a person reads.
 MOST_CAUSES = 5
 MOST_NODES = 5
+# Standard deviations by which a further cause, or a node, must stand out.
 WORTH_NAMING = 2.5
-
-
-class Finding(NamedTuple):
-    error: int  # which of the N
-    evidence: float  # signed, in standard deviations
-    mean_score: float
+# A contrast of which the earlier causes leave less variance than this is one of them by another name.
+_LEAST_UNEXPLAINED = 0.05
+# A node is named if it has this part of the change, and that is this many times its usual part of the traffic.
+_LEAST_SHARE, _OUT_OF_PROPORTION = 0.1, 1.5
 
 
 def side(amount: float) -> Literal["up", "down"]:
     return "up" if amount > 0 else "down"
 
 
-def rank(recent: Floats, correlation: Floats, signalling_watches: Sequence[int]) -> tuple[list[Finding], int]:
-    """The findings, best first, and the number of periods since the onset, this one included.
+def date_onset(recent: Floats) -> tuple[Floats, int]:
+    """Each member's evidence of a step (N,), and the periods since its onset, this one included.
 
-    `recent` is (periods, N) scores, latest last. The onset and the first finding maximise the likelihood of
-    a step (Willsky and Jones, 1976). A further one must stand out with the earlier ones accounted for,
-    because one change moves the scores of all the coefficients that are correlated with it.
+    `recent` is (periods, N) scores, latest last. The onset maximises the likelihood of a step in any one member
+    (Willsky and Jones, 1976): the largest |sum of the last n scores| / sqrt(n).
     """
-    lengths = np.arange(1, len(recent) + 1)[:, None]
-    sums = recent[::-1].cumsum(0) / np.sqrt(lengths)
-    sums[:, 0] = 0.0
+    sums = recent[::-1].cumsum(0) / np.sqrt(np.arange(1, len(recent) + 1))[:, None]
     since = int(np.abs(sums).max(1).argmax())
-    evidence = sums[since]
+    return sums[since], since + 1
 
+
+def rank(evidence: Floats, correlation: Floats, allowed: Flags, first: int | None = None) -> list[int]:
+    """The members to name, best first, by forward selection among the `allowed`, after `first` if that is given.
+
+    A further one must stand out with the earlier ones accounted for, because one change moves the scores of all the
+    coefficients that are correlated with it.
+    """
     chosen: list[int] = []
-    left, shared = evidence.copy(), correlation.copy()
-    while len(chosen) < MOST_CAUSES:
+    left, shared, allowed = evidence.copy(), correlation.copy(), allowed.copy()
+    while len(chosen) < MOST_CAUSES and (allowed.any() or (first is not None and not chosen)):
         unexplained = np.diag(shared)
-        strength = np.abs(left) / np.sqrt(np.maximum(unexplained, 0.25)) * (unexplained > 0.05)
-        strength[0] = -1.0
-        # Rounding lets the earlier, plainer one of two identical directions win.
-        best = int(np.round(strength, 6).argmax())
+        strength = np.abs(left) / np.sqrt(np.maximum(unexplained, 0.25)) * (unexplained > _LEAST_UNEXPLAINED)
+        # Rounding lets the earlier, plainer one of two identical contrasts win.
+        best = (
+            first
+            if first is not None and not chosen
+            else int(np.where(allowed, np.round(strength, 6), -1).argmax())
+        )
         if chosen and strength[best] < WORTH_NAMING:
             break
         if not chosen or (abs(evidence[best]) > 1 and left[best] * evidence[best] > 0):
             chosen.append(best)
-        along = shared[best] / shared[best, best]
+        along, allowed[best] = shared[best] / shared[best, best], False
         left, shared = left - along * left[best], shared - np.outer(along, shared[best])
-    chosen += [watch for watch in signalling_watches if watch not in chosen]
-    chosen.sort(key=lambda error: -round(abs(evidence[error]), 6))
-    root = float(np.sqrt(since + 1))
-    return [
-        Finding(error, float(evidence[error]), float(evidence[error]) / root) for error in chosen
-    ], since + 1
+    return chosen
+
+
+class NodeWeights(NamedTuple):
+    """Each is (roles, nodes): weight sent and received, or one row in an undirected network."""
+
+    observed: Floats
+    expected: Floats
+    variance: Floats
 
 
 def node_causes(
-    ids: Sequence[str], observed: Floats, expected: Floats, candidates: Flags, sign: float, variance: Floats
+    ids: Sequence[str], labels: Sequence[str], weights: NodeWeights, candidates: Flags, sign: float
 ) -> list[Cause]:
     """The nodes that stand out in an excess (`sign` 1) or a shortfall (-1).
 
-    The arrays are (2, nodes), for weight sent and received. The side on which the change is more
-    concentrated tells whose it is: one sender who writes to fifty is one cause, not fifty.
+    The side on which the change is more concentrated tells whose it is: one sender who writes to fifty is one cause,
+    not fifty. A large node that only moves with all the others is not named.
     """
-    excess = np.maximum(sign * (observed - expected), 0.0) * candidates
-    shares = excess / np.maximum(excess.sum(1, keepdims=True), 1e-300)
-    sizes = excess / np.sqrt(variance)
+    observed, expected, variance = weights
+    excess, usual = np.maximum(sign * (observed - expected), 0.0) * candidates, np.abs(expected) * candidates
+    shares, usual = (each / np.maximum(each.sum(1, keepdims=True), 1e-300) for each in (excess, usual))
+    sizes = excess / np.sqrt(variance + 1e-300)
     end = int((np.square(excess).sum(1)).argmax())
+    alone = candidates[end].sum() == 1
     return [
         Cause(
             name=ids[node],
@@ -79,7 +91,10 @@ def node_causes(
             observed=float(observed[end, node]),
             expected=float(expected[end, node]),
             share=float(shares[end, node]),
+            nodes=[ids[node]],
+            label=labels[node],
         )
         for node in np.argsort(-excess[end], kind="stable")[:MOST_NODES].tolist()
-        if shares[end, node] >= 0.1 and sizes[end, node] >= WORTH_NAMING
+        if shares[end, node] >= max(_LEAST_SHARE, _OUT_OF_PROPORTION * usual[end, node] * (not alone))
+        and sizes[end, node] >= WORTH_NAMING
     ]

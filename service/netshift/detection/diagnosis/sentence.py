@@ -1,65 +1,72 @@
 """An alarm's summary, in words that need no statistics."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
-from netshift.messages.outputs import Cause
+from netshift.messages.outputs import Alarm, Cause
 from netshift.model.families import Family
 from netshift.network.contrasts import Contrast
 
+# Of users' text in a sentence, in characters.
 LONGEST_NAME = 60
+# A sentence names up to this many nodes, if together they have this part of the change.
+_MOST_NODES, _WORTH_TELLING = 3, 0.4
 
 
 def firing_sentence(
-    subject: Contrast | str,
-    causes: Sequence[Cause],
-    totals: tuple[float, float],
-    family: Family,
-    directed: bool,
-    onset: datetime | None,
+    noun: str, causes: Sequence[Cause], family: Family, relative: bool, onset: str | None
 ) -> str:
-    """`subject` is the first cause's direction, or its watch. `onset` is None when it is this period."""
+    """The first cause's label says where. `relative` marks figures that allow for a change of the whole network.
+
+    `onset` is None when it is this period.
+    """
     lead, up = causes[0], causes[0].direction == "up"
-    noun = family.noun
-    if lead.observed is not None and lead.expected is not None:
-        where = f"in watch {_short(subject)}" if isinstance(subject, str) else _where(subject, directed)
-        text = f"{noun} {where} {'rose' if up else 'fell'}"
-        figures = _against(lead.observed, lead.expected, family)
-    else:
-        assert isinstance(subject, Contrast)
-        text = f"{noun} {'rose' if up else 'fell'}, most of all {_gradient(subject)}"
-        figures = f"in all {_against(*totals, family)}"
+    assert lead.observed is not None and lead.expected is not None
+    text = f"{noun} {lead.label} {'rose' if up else 'fell'}"
+    figures = against(lead.observed, lead.expected, family) + " at this overall volume" * relative
     if onset is not None:
-        text += f" from about {moment(onset)}"
-        figures = f"now {figures}"
+        text, figures = f"{text} from about {onset}", f"now {figures}"
+    elif not lead.observed and not up:
+        text += " to nothing"
     return f"{text}: {figures}{_nodes([cause for cause in causes if cause.kind == 'node'], up)}."
 
 
-def resolved_sentence(onset: datetime, quiet: int, moved: bool) -> str:
-    ending = "its new level now counts as normal" if moved else "the network is as expected again"
-    periods = "one period" if quiet == 1 else f"{quiet} periods"
-    return f"The change that began about {moment(onset)} has not signalled for {periods}, and {ending}."
+def resolved_sentence(firing: Alarm, headline: str, moved: bool) -> str:
+    """How an episode ended, and what it was about."""
+    ending = (
+        "has stayed, and its new level now counts as normal"
+        if moved
+        else "is over, and the network is as expected again"
+    )
+    return f"The change that began about {moment(firing.onset, firing.timezone)} {ending}. It was this: {headline}"
 
 
-def moment(time: datetime) -> str:
+def moment(time: datetime, timezone: str = "UTC") -> str:
+    """A time on the stream's clock; a midnight is just its date."""
+    time = time.astimezone(UTC if timezone == "UTC" else ZoneInfo(timezone))
     day = time.date().isoformat()
     if time.second:
-        return f"{day} {time:%H:%M:%S} UTC"
-    return f"{day} {time:%H:%M} UTC" if time.hour or time.minute else day
+        return f"{day} {time:%H:%M:%S %Z}"
+    return f"{day} {time:%H:%M %Z}" if time.hour or time.minute else day
 
 
-def _where(direction: Contrast, directed: bool) -> str:
-    if direction.term is None or direction.term.kind == "covariate":
+def where(contrast: Contrast, directed: bool, is_set: bool) -> str:
+    """The pairs that a contrast is about. `is_set` says that its column is a flag; otherwise they are the high ones."""
+    if contrast.term is None or contrast.term.of_period:
         return "across the network"
-    kind, name = direction.term.kind, _short(direction.term.attributes[0])
-    if not direction.ends:
+    kind, name = contrast.term.kind, short(contrast.term.attributes[0])
+    if not contrast.ends:
+        which = f"{name} set" if is_set else f"a high {name}"
         return {
             "same": f"between nodes with the same {name}",
-            "any": f"to or from nodes with {name} set" if directed else f"of nodes with {name} set",
-            "source": f"from nodes with {name} set",
-            "target": f"to nodes with {name} set",
-        }.get(kind, f"of pairs with {name} set")
-    first, last = _short(direction.ends[0]), _short(direction.ends[-1])
+            "any": f"to or from nodes with {which}" if directed else f"of nodes with {which}",
+            "source": f"from nodes with {which}",
+            "target": f"to nodes with {which}",
+            "absdiff": f"between nodes that differ {'' if is_set else 'much '}in {name}",
+            "distance": "over the longer distances",
+        }.get(kind, f"of pairs with {which}")
+    first, last = short(contrast.ends[0]), short(contrast.ends[-1])
     if kind != "pair":
         return f"{ {'source': 'from', 'target': 'to'}.get(kind, 'of') } {name} {first}"
     if first == last:
@@ -67,35 +74,30 @@ def _where(direction: Contrast, directed: bool) -> str:
     return f"from {name} {first} to {last}" if directed else f"between {name} {first} and {last}"
 
 
-def _gradient(direction: Contrast) -> str:
-    assert direction.term is not None
-    name = _short(direction.term.attributes[0])
-    return {
-        "absdiff": f"between nodes that differ much in {name}",
-        "distance": "over long distances",
-        "source": f"from nodes with a high {name}",
-        "target": f"to nodes with a high {name}",
-    }.get(direction.term.kind, f"where {name} is high")
-
-
-def _against(observed: float, expected: float, family: Family) -> str:
-    return f"{family.amount(_figure(observed))} against about {_figure(expected)} expected"
+def against(observed: float, expected: float, family: Family) -> str:
+    """Both figures, with as many digits as it takes to tell them apart."""
+    first, second = figure(observed), figure(expected)
+    for digits in range(3, 16):
+        if first == second and observed != expected:
+            first, second = f"{observed:,.{digits}g}", f"{expected:,.{digits}g}"
+    return f"{family.amount(first)} against about {second} expected"
 
 
 def _nodes(nodes: Sequence[Cause], up: bool) -> str:
-    share = sum(node.share or 0.0 for node in nodes[:3])
-    if share < 0.4:
+    share = sum(node.share or 0.0 for node in nodes[:_MOST_NODES])
+    if share < _WORTH_TELLING:
         return ""
-    *others, last = (_short(node.name) for node in nodes[:3])
+    *others, last = (short(node.label or node.name) for node in nodes[:_MOST_NODES])
     who = f"nodes {', '.join(others)} and {last} account" if others else f"node {last} accounts"
     return f"; {who} for {share:.0%} of the {'excess' if up else 'shortfall'}"
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
+    """A whole number from 10 on, and two digits below."""
     return f"{value:,.0f}" if 10 <= abs(value) < 1e15 else f"{value:.2g}"
 
 
-def _short(text: str) -> str:
+def short(text: str) -> str:
     """Users' text on one line, and of bounded length."""
     text = text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 3] + "..."
     return text if text.isprintable() and text else repr(text)

@@ -12,13 +12,10 @@ class Gamma(Family):
     """mu = exp(eta) and v = mu^2, for the pairs that are listed."""
 
     name = "gamma"
-    reason = (
-        "the weights are positive amounts. It watches their size, not their number or an outage; "
-        'to watch their total, set family = "poisson"'
-    )
+    reason = "the weights are positive amounts"
     skew = 2.0
     listed_only = True
-    noun = "Mean weight"
+    noun = "The weight of active pairs"
 
     def mean(self, eta: Floats) -> Floats:
         return bounded_exp(eta)

@@ -1,117 +1,170 @@
 """What is kept of past periods in order to learn from them: a few numbers for each coefficient."""
 
+import math
 from functools import cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Floats, Ints, diagonal, invert, rearranged, rearranged_square, to_correlation
+from netshift.arrays import (
+    TINY,
+    Flags,
+    Floats,
+    Ints,
+    diagonal,
+    invert,
+    largest,
+    rearranged,
+    rearranged_square,
+    to_correlation,
+)
 from netshift.model.likelihood import Linearization, Residuals
+from netshift.model.mix import Mix
 
 # Where a period says nothing of a coefficient, its standard error is this many of the coefficient's units.
 UNSEEN_ERROR = 100.0
 _RIDGE, _ROUNDING = np.array(UNSEEN_ERROR**-2), np.array(1e-10)
+# In units of a coefficient of counts.
+_LONGEST_STEP = 2.0
+# Only the last page is copied and stored with a snapshot, so pages are small, unless they would be too many.
+_PAGE_ENTRIES, _MOST_PAGES = 512, 48
 
 
-class Reference(Struct, frozen=True):
-    """Each of T periods' own fit, as a row of one table: the properties below, in their order.
+class History(NamedTuple):
+    """Each of T periods' own fit.
 
     Entry 0 of a fit is the overall level, `centre` @ beta, whose error is independent of the others'.
     The others' errors are taken to have one correlation in all periods, which keeps a period at O(p).
     """
 
-    table: Floats  # (T, 1 + 3p + S (p + 2))
-    correlation: Floats  # (p, p)
+    period: Floats  # (T,): the period's number
+    count: Floats  # (T,): its events over their dispersion, which are Poisson with the mean below
+    exposure: Floats  # (T,): that mean is exp(level + exposure)
+    mix: Floats  # (T,): the log of the mean weight is level + mix; 0 where that is not known
+    centre: Floats  # (T, p): the mean design row, weighted by information
+    estimate: Floats  # (T, p)
+    variance: Floats  # (T, p)
+    anchor: Floats  # (T, S): the mean residuals are about anchor - slope @ beta
+    slope: Floats  # (T, S, p)
+    noise: Floats  # (T, S)
 
     @classmethod
-    def of(cls, period: Floats, *series: Floats, correlation: Floats) -> Self:
+    def of(cls, table: Floats, size: int) -> Self:
+        """Views of a table that has all these side by side."""
+        subsets = (table.shape[1] - 4 - 3 * size) // (size + 2)
+        ends = np.cumsum([4, size, size, size, subsets, subsets * size])
+        first, centre, estimate, variance, anchor, slope, noise = np.split(table, ends, axis=1)
         return cls(
-            np.column_stack([period, *(each.reshape(len(period), -1) for each in series)]), correlation
+            first[:, 0],
+            first[:, 1],
+            first[:, 2],
+            first[:, 3],
+            centre,
+            estimate,
+            variance,
+            anchor,
+            slope.reshape(len(table), -1, size),
+            noise,
         )
 
+    def table(self) -> Floats:
+        return np.column_stack([each.reshape(len(each), -1) for each in self])
+
+    def rows(self, chosen: Flags | slice) -> "History":
+        return History(*(each[chosen] for each in self))
+
+    def on_total(self, centre: Floats, covariates: Flags) -> "History":
+        """With the log of the mean weight as the level, as if that were beta at one `centre` in all periods."""
+        estimate, rows = self.estimate.copy(), np.where(covariates, self.centre, centre)
+        estimate[:, 0] += self.mix
+        rows[:, 0] = 1.0
+        intercept = self.mix - ((rows - self.centre) * self.estimate).sum(1)
+        return self._replace(
+            centre=rows, estimate=estimate, anchor=self.anchor + self.slope[..., 0] * intercept[:, None]
+        )
+
+    def moved(self, shift: Floats) -> "History":
+        """As if beta had been higher by `shift` throughout."""
+        estimate, level = self.estimate + shift, self.centre @ shift
+        estimate[:, 0] = self.estimate[:, 0] + level
+        return self._replace(
+            exposure=self.exposure - level, estimate=estimate, anchor=self.anchor + self.slope @ shift
+        )
+
+
+class Reference(Struct, frozen=True):
+    """A history in pages, which successive states share. The rows are stored less `origin`."""
+
+    pages: tuple[Floats, ...]
+    first_page: int  # the number of pages[0], counting those that have been dropped
+    correlation: Floats  # (p, p)
+    origin: Floats  # (p,): how far trends and roster changes have moved beta
+
     def __len__(self) -> int:
-        return len(self.table)
+        return sum(map(len, self.pages))
 
-    @property
-    def period(self) -> Floats:
-        """(T,): the period's number."""
-        return self.table[:, 0]
-
-    @property
-    def centre(self) -> Floats:
-        """(T, p): the mean design row, weighted by information."""
-        return self._columns(0)
-
-    @property
-    def estimate(self) -> Floats:
-        return self._columns(1)
-
-    @property
-    def variance(self) -> Floats:
-        return self._columns(2)
-
-    @property
-    def anchor(self) -> Floats:
-        """(T, S): the mean residuals are about anchor - slope @ beta."""
-        return self._columns(3)
-
-    @property
-    def slope(self) -> Floats:
-        return self._columns(4).reshape(len(self), -1, len(self.correlation))
-
-    @property
-    def noise(self) -> Floats:
-        return self._columns(5)
-
-    def _columns(self, at: int) -> Floats:
-        size = len(self.correlation)
-        subsets = (self.table.shape[1] - 1 - 3 * size) // (size + 2)
-        widths = [size, size, size, subsets, subsets * size, subsets]
-        start = 1 + sum(widths[:at])
-        return self.table[:, start : start + widths[at]]
+    def history(self, keep: int) -> History:
+        """The latest `keep` periods."""
+        return History.of(np.concatenate(self.pages)[-keep:], len(self.origin)).moved(self.origin)
 
     def followed_by(self, latest: "Reference", keep: int) -> "Reference":
-        table = np.concatenate((self.table[1 - keep :], latest.table))
-        return Reference(table, self.correlation + (latest.correlation - self.correlation) / len(table))
+        """With one more period, and without the pages that lie wholly before the latest `keep`."""
+        (row,), pages, first, periods = latest.pages, self.pages, self.first_page, len(self) + 1
+        if np.count_nonzero(self.origin):
+            row = History.of(row, len(self.origin)).moved(-self.origin).table()
+        if pages[-1].size < _PAGE_ENTRIES or len(pages[-1]) * _MOST_PAGES < keep:
+            pages = (*pages[:-1], np.concatenate((pages[-1], row)))
+        else:
+            pages = (*pages, row)
+        while periods - len(pages[0]) >= keep:
+            pages, first, periods = pages[1:], first + 1, periods - len(pages[0])
+        correlation = self.correlation + (latest.correlation - self.correlation) / min(periods, keep)
+        return Reference(pages, first, correlation, self.origin)
+
+    def moved(self, shift: Floats) -> "Reference":
+        """As if beta had been higher by `shift` throughout."""
+        return Reference(self.pages, self.first_page, self.correlation, self.origin + shift)
 
     def stretched(self, factor: float) -> "Reference":
         """With the periods numbered by an interval that is shorter by `factor`."""
-        return Reference(
-            np.column_stack([np.round(self.period * factor), self.table[:, 1:]]), self.correlation
-        )
+        pages = tuple(np.column_stack([np.round(page[:, 0] * factor), page[:, 1:]]) for page in self.pages)
+        return Reference(pages, self.first_page, self.correlation, self.origin)
 
     def resized(self, origin: Ints, unit: Floats) -> "Reference":
         """For a design with new columns, of which these periods say nothing."""
-        return Reference.of(
-            self.period,
-            rearranged(self.centre, origin),
-            rearranged(self.estimate, origin),
-            rearranged(self.variance, origin, np.square(UNSEEN_ERROR * unit)),
-            self.anchor,
-            rearranged(self.slope, origin),
-            self.noise,
-            correlation=rearranged_square(self.correlation, origin, 1.0),
+        pages = tuple(
+            past._replace(
+                centre=rearranged(past.centre, origin),
+                estimate=rearranged(past.estimate, origin),
+                variance=rearranged(past.variance, origin, np.square(UNSEEN_ERROR * unit)),
+                slope=rearranged(past.slope, origin),
+            ).table()
+            for past in (History.of(page, len(self.origin)) for page in self.pages)
         )
-
-    def moved(self, shift: float) -> "Reference":
-        """As if the intercept had been higher by `shift` throughout."""
-        moved = Reference(self.table.copy(), self.correlation)
-        moved.estimate[:, 0] += shift
-        moved.anchor[:] += shift * self.slope[..., 0]
-        return moved
+        return Reference(
+            pages,
+            self.first_page,
+            rearranged_square(self.correlation, origin, 1.0),
+            rearranged(self.origin, origin),
+        )
 
 
 def summarise(
-    period: int, linearization: Linearization, beta: Floats, residuals: Residuals, unit: Floats
+    period: int,
+    linearization: Linearization,
+    beta: Floats,
+    residuals: Residuals,
+    unit: Floats,
+    mix: Mix | None,
 ) -> Reference:
-    """One period, from its tangent and its residuals at `beta`, both near the filter's estimate.
+    """One period, from its linearization and its residuals at `beta`, both near the filter's estimate.
 
     A single Newton step from there stands in for the period's own fit. It is finite even for an empty cell,
     and its mean and variance are right.
     """
     point, gradient, information = linearization
-    overall = information.item(0)
+    overall, excess = information.item(0), gradient.item(0)
     centre = information[0] / max(overall, 1e-300)
     centre[0] = 1.0
     apart = (information - information[0, :, None] * centre) * _without_first(len(point))
@@ -119,13 +172,38 @@ def summarise(
     apart.flat[:: len(point) + 1] += _RIDGE / (unit * unit) + _ROUNDING * diagonal(information)
     covariance = invert(apart)
 
-    pull = gradient - gradient[0] * centre
-    pull[0] = gradient[0]
-    estimate = point + covariance.dot(pull)
-    estimate[0] += centre.dot(point) - point[0]
-    anchor, variance = residuals.mean + residuals.slope.dot(beta), abs(diagonal(covariance))
-    row = ((period,), centre, estimate, variance, anchor, residuals.slope.ravel(), residuals.noise)
-    return Reference(np.concatenate(row)[None], to_correlation(covariance))
+    pull = gradient - excess * centre
+    pull[0] = excess
+    step, variance, level = covariance.dot(pull), abs(diagonal(covariance)), float(centre.dot(point))
+    if mix is not None and largest(abs(step[1:]) / unit[1:]) > _LONGEST_STEP:
+        step[1:], variance[1:] = _shortened(step[1:], variance[1:], unit[1:])
+    estimate = point + step
+    estimate[0] += level - point.item(0)
+    anchor = residuals.mean + residuals.slope.dot(beta)
+    count = max(overall + excess, 0.0) if residuals.observed else 0.0
+    first = (
+        period,
+        count,
+        math.log(max(overall, TINY)) - level,
+        0.0 if mix is None else mix.at(point)[0] + point.item(0) - level + _of_covariates(centre, point, mix),
+    )
+    row = (first, centre, estimate, variance, anchor, residuals.slope.ravel(), residuals.noise)
+    return Reference((np.concatenate(row)[None],), 0, to_correlation(covariance), np.zeros(len(point)))
+
+
+def _shortened(step: Floats, variance: Floats, unit: Floats) -> tuple[Floats, Floats]:
+    """Each step as if it had been taken from near enough to be no longer than the longest.
+
+    Two events where 0.004 were expected make a step of 500, though the fit is log(500) away.
+    """
+    nearer = np.maximum((1 + abs(step) / unit) / (1 + _LONGEST_STEP), 1.0)
+    return np.where(
+        nearer > 1, np.sign(step) * unit * (np.log(nearer) + _LONGEST_STEP), step
+    ), variance / nearer
+
+
+def _of_covariates(centre: Floats, point: Floats, mix: Mix) -> float:
+    return float((centre * point).dot(mix.constant))
 
 
 @cache

@@ -12,15 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats, largest
+from netshift.arrays import Flags, Floats, largest
 from netshift.model.learning.robust import median_where, variance_about_zero
 
 # Priors on atanh F and on the logs of Q, transient and drift, as parts of the series' short-term variance.
 PRIOR_MEAN = np.array([0.55, np.log(0.3), np.log(0.03), np.log(0.001)])
 PRIOR_SPREAD = np.array([0.6, 1.5, 2.0, 2.5])
+# Candidates in each round of importance sampling: enough for posterior means in four dimensions.
 DRAWS, ROUNDS = 256, 3
 # A squared innovation beyond this is an outlier: it costs no more, and hardly moves the state.
 OUTLIER = 12.0
+# The extra variance that an outlier is given, as a multiple of its square.
+OUTLIER_ROOM = 10.0
+# 1 - F^2 is held above this in a stationary variance, which a random walk does not have.
+LEAST_DECAY = 0.01
 
 
 class Series(NamedTuple):
@@ -111,7 +116,7 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
     squared = transition * transition
     unknown = (100 * base + np.square(series.values).max(0))[:, None]
     state, level, shared, deviance, nothing = np.zeros((5, *transition.shape))
-    state_variance = noise / np.maximum(1 - squared, 0.01) + unknown * (not series.free_mean)
+    state_variance = noise / np.maximum(1 - squared, LEAST_DECAY) + unknown * (not series.free_mean)
     level_variance = nothing + unknown * series.free_mean
     was_outlier = never = np.zeros(state.shape, dtype=bool)
     ceilings = OUTLIER + np.log(base + series.variance)
@@ -141,7 +146,7 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
             is_outlier = score > OUTLIER
             jump = square * (is_outlier & was_outlier)
             level_variance, with_level = level_variance + jump, with_level + jump
-            total = total + np.where(is_outlier & ~was_outlier, 10 * square, jump)
+            total = total + np.where(is_outlier & ~was_outlier, OUTLIER_ROOM * square, jump)
         was_outlier = is_outlier
         state_gain, level_gain = with_state / total, with_level / total
         state, level = state + state_gain * error, level + level_gain * error
@@ -155,14 +160,15 @@ def _geometric_sum(ratio: Floats, terms: float) -> Floats:
     return np.where(near_one, terms, (1 - ratio**terms) / np.where(near_one, 1.0, 1 - ratio))
 
 
-def sampling_share(values: Floats, variance: Floats, unit: Floats) -> float:
+def sampling_share(values: Floats, variance: Floats, unit: Floats, paired: Flags | None = None) -> float:
     """The part of the sampling variance that is real noise over time, at most 1.
 
     Pairs that differ from each other in a lasting way raise Pearson's dispersion, yet make no fit noisier.
-    Only a series calmer than half its sampling variance is taken as proof of that.
+    Only a series calmer than half its sampling variance is taken as proof of that. `paired` says
+    which rows may be compared with the one before.
     """
     precise = variance < 0.2 * np.square(unit)
-    usable = precise[1:] & precise[:-1]
+    usable = precise[1:] & precise[:-1] & (True if paired is None else paired[:, None])
     changes = np.diff(values, axis=0) / np.sqrt(variance[1:] + variance[:-1])
     ratios = variance_about_zero(changes, usable)[:, None]
     return min(1.0, 2 * float(median_where(ratios, (usable.sum(0) >= 8)[:, None], 1.0)[0]))

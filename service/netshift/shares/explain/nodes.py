@@ -1,7 +1,7 @@
 """Findings about single nodes."""
 
 from netshift.detection.diagnosis.causes import side
-from netshift.detection.diagnosis.sentence import _figure
+from netshift.detection.diagnosis.sentence import figure
 from netshift.messages.outputs import Cause
 from netshift.shares.explain.scene import MOSTLY, Finding, Scene, periods_before
 from netshift.shares.memory.nodes import NEW_PARTNERS, PARTNERS, WEIGHT
@@ -63,7 +63,7 @@ def _of_weight(scene: Scene, signal: Signal, cause: Cause) -> str:
 def _of_partners(scene: Scene, signal: Signal, observed: float, expected: float) -> str:
     verb = ("reached", "was reached by")[signal.role] if scene.profile.directed else "dealt with"
     partners = f"{observed:,.0f} {'new ' * (signal.measure == NEW_PARTNERS)}partner{'s' * (observed != 1)}"
-    usual = f"about {_figure(expected)}" if expected >= 0.05 else "none"
+    usual = f"about {figure(expected)}" if expected >= 0.05 else "none"
     only = "only " * (observed < expected)
     return f"Node {scene.name(signal.at)} {verb} {only}{partners}, against {usual} expected."
 

@@ -10,7 +10,7 @@ import numpy as np
 from netshift.arrays import Ints
 from netshift.config.profile import Profile
 from netshift.detection.diagnosis.causes import side
-from netshift.detection.diagnosis.sentence import _against, _short
+from netshift.detection.diagnosis.sentence import against, short
 from netshift.messages.outputs import Cause
 from netshift.model.families.base import Family
 from netshift.network.labels import node_labels
@@ -83,7 +83,7 @@ class Scene:
 
     def name(self, node: int) -> str:
         """A node in a sentence."""
-        return _short(self.label(node))
+        return short(self.label(node))
 
     def names(self, nodes: list[int], count: int, most: int = 3) -> str:
         """The first few of `count` nodes: `a, b, c and 4 more`."""
@@ -93,7 +93,7 @@ class Scene:
 
     def against(self, cause: Cause) -> str:
         assert cause.observed is not None and cause.expected is not None
-        return _against(cause.observed, cause.expected, self.family)
+        return against(cause.observed, cause.expected, self.family)
 
     def group(
         self, name: str, label: str, nodes: list[int], size: float, weights: tuple[float, float]

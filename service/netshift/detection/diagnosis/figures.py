@@ -1,0 +1,66 @@
+"""Observed against expected weight for each member, and which of those figures bear its score out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Flags, Floats
+from netshift.model.likelihood import Likelihood
+
+# A change is the whole network's if the rest has moved by this part of what the first cause has, on a log scale,
+# and the total's own evidence is this many standard deviations.
+_ALIKE, _TOTAL_EVIDENCE = 0.5, 2.5
+
+
+class Figures(NamedTuple):
+    """Each is (N,). Member 0 is the whole network."""
+
+    observed: Floats
+    expected: Floats
+    is_set: Flags  # whether the member is a set of pairs. Otherwise its figures are those of the pairs above its mean
+
+    def supporting(self, evidence: Floats, signed: bool) -> tuple[Flags, Flags, Floats]:
+        """Whose figures bear their evidence out as they stand; whose do as a part of the total; and what those expect.
+
+        A score allows for what all pairs do together, so a group that stood still while the rest doubled has a
+        negative one. Its figures then show it only against the expected part of the observed total.
+        """
+        sign, total, predicted = np.sign(evidence), self.observed[0], self.expected[0]
+        if signed or not total > 0 < predicted:
+            return sign * (self.observed - self.expected) > 0, np.zeros(len(sign), bool), self.expected
+        rescaled = self.expected * (total / predicted)
+        plain, relative = sign * (self.observed - self.expected), sign * (self.observed - rescaled)
+        absolute = (plain > 0) & (plain / predicted >= relative / total / 2)
+        return absolute, ~absolute & (relative > 1e-9 * total), rescaled
+
+    def is_network_wide(self, member: int, total_evidence: float) -> bool:
+        """Whether the pairs outside a member have changed much as those within it."""
+        observed, expected = self.observed.item(member), self.expected.item(member)
+        rest, rest_expected = self.observed.item(0) - observed, self.expected.item(0) - expected
+        if min(observed, expected, self.observed.item(0)) < 0 or rest_expected <= 0:
+            return False
+        least = 0.01 * min(expected, rest_expected) + 1e-300
+        within, outside = (
+            math.log((observed + least) / (expected + least)),
+            math.log((max(rest, 0.0) + least) / (rest_expected + least)),
+        )
+        return not self.observed[0] or (
+            within * outside >= _ALIKE * within * within
+            and total_evidence * math.copysign(1, within) >= _TOTAL_EVIDENCE
+        )
+
+
+def tally(likelihood: Likelihood, beta: Floats, contrasts: Floats, centre: Floats) -> Figures:
+    """The figures of the subsets, then of the (K, p) contrasts, at the forecast `beta`. `centre` is the mean design row."""
+    middle, sums, is_set = (contrasts @ centre)[:, None], np.zeros(1), np.ones(len(contrasts), bool)
+    for cells in likelihood.observation.cells:
+        columns = contrasts @ cells.rows
+        flags = (columns == 0) | (columns == 1)
+        members = np.concatenate([cells.subsets, (columns != 0) & (columns >= middle - 1e-9 * abs(middle))])
+        sums = (
+            sums
+            + np.array([cells.total, cells.pairs * likelihood.family.mean(beta @ cells.rows)]) @ members.T
+        )
+        is_set &= flags.all(1)
+    return Figures(sums[0], sums[1], np.pad(is_set, (sums.shape[1] - len(is_set), 0), constant_values=True))

@@ -1,0 +1,60 @@
+"""The overall level of past periods of counts, where some are small or empty."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netshift.arrays import Floats, Ints
+from netshift.model.learning.fit_cycles import fit_cycles
+from netshift.model.learning.reference import History
+from netshift.model.learning.robust import median_where
+from netshift.model.seasons import Shape
+
+# An empty period is an outage where it had a chance below exp(-7), about 1 in 1,000.
+OUTAGE_EVENTS = 7.0
+# How far a period's level may lie from the cyclic fit, for choosing where to linearise it.
+_LEEWAY = 0.5
+_ROUNDS = 3
+
+
+def plain_levels(past: History, counts: bool) -> tuple[Floats, Floats]:
+    """Each period's fit and its variance, (T, p), with a level that rests on that period's count alone."""
+    values, variance = past.estimate.copy(), past.variance.copy()
+    if counts:
+        values[:, 0], variance[:, 0] = np.log(past.count + 0.5) - past.exposure, 1 / (past.count + 0.5)
+    return values, variance
+
+
+def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_day: int) -> History:
+    """Without outages, and with each level linearised near what its phase makes likely.
+
+    A period was summarised where the filter stood at the time, which after a sudden evening is far from a quiet
+    night. This is IRLS on the counts, with half an event added to each phase so that a closed one has a level.
+    """
+    values, variance = (each[:, :1] for each in plain_levels(past, True))
+    fitted = np.zeros(len(values)) + median_where(values, (past.count > 0)[:, None], values[0])
+    if shapes:
+        finest = max(shapes, key=lambda shape: (shape.confirmed, shape.phases))
+        phase = position % finest.length // finest.stride
+        padded = past.count + 0.5 / np.bincount(phase)[phase]
+        for _ in range(_ROUNDS):
+            fit = fit_cycles(values, variance, position, shapes, per_day, np.ones(1))
+            fitted = (fit.level + fit.effect)[:, 0]
+            values, variance = (each[:, None] for each in _linearised(padded, past.exposure, fitted))
+        estimate, errors = past.estimate.copy(), past.variance.copy()
+        estimate[:, 0], errors[:, 0] = values[:, 0], variance[:, 0]
+        past = past._replace(estimate=estimate, variance=errors)
+    outage = (past.count == 0) & (fitted + past.exposure > np.log(OUTAGE_EVENTS))
+    # A stream that is often empty at no set times is not often down.
+    is_habit = np.count_nonzero(np.diff(outage.astype(int)) == 1) > 2 + len(outage) / 50
+    return past if is_habit or (~outage).sum() < 3 else past.rows(~outage)
+
+
+def _linearised(count: Floats, exposure: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+    """The working response a + (y - mu) / mu and its variance 1 / mu, at the mode a of count and fit together."""
+    point = np.maximum(fitted, np.log(count + 1e-300) - exposure)
+    for _ in range(12):
+        mean = np.exp(np.minimum(point + exposure, 60.0))
+        point = point + (count - mean - (point - fitted) / _LEEWAY**2) / (mean + 1 / _LEEWAY**2)
+    mean = np.exp(np.clip(point + exposure, -20.0, 60.0))
+    return point + (count - mean) / mean, 1 / mean

@@ -1,0 +1,151 @@
+"""The past as one series for each coefficient, less what cycles, covariates and trends explain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Flags, Floats, Ints, diagonal
+from netshift.model.fixed import FixedDynamics
+from netshift.model.irwls import Prior
+from netshift.model.learning.fit_cycles import CyclicFit, fit_cycles, follow_drift
+from netshift.model.learning.reference import History
+from netshift.model.learning.rerun import Regular
+from netshift.model.learning.robust import median_where, trust, variance_about_zero
+from netshift.model.learning.series import Series, sampling_share
+from netshift.model.learning.trends import mean_steps, steady_slopes
+from netshift.model.mix import Mix
+from netshift.model.seasons import Cycle, Shape
+
+
+class LearningInputs(NamedTuple):
+    """What is known beforehand."""
+
+    unit: Floats  # (p,): a change that moves a linear predictor by about 1
+    prior: Prior
+    covariates: Flags  # (p,): the columns that are the same for all pairs of a period
+    fixed: FixedDynamics
+    correlation: Floats  # (p, p): of the errors of a period's own fit
+    position: Ints  # (T,): of each period in its cycles
+    shapes: list[Shape]
+    per_day: int
+    mix: Mix | None  # where cycles may share out a total
+    adapts: bool  # whether to learn drift and transient noise, and leave the mean uncertain
+    least_sampling: float  # the smallest part of the sampling variance that may be taken as real
+    recent: int  # the periods from which the dynamics are learned
+
+    @property
+    def evolves(self) -> bool:
+        return self.adapts and self.fixed.nothing
+
+
+class View(NamedTuple):
+    """The series with the intercept taken at one design row. `basis` takes them back to beta."""
+
+    series: Series  # the recent periods, less `middle`
+    middle: Floats
+    offset: Floats  # xi, as far as it does not follow from the mean
+    seen: Flags  # (p,): whether any period says something of the coefficient
+    cycles: tuple[Cycle, ...]
+    regular: Regular
+    slope: tuple[Floats, Floats]  # its mean and its variance
+    sampling: float
+
+
+def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
+    """With the intercept as the linear predictor at the row `centre`."""
+    fixed, size, recent = inputs.fixed, len(centre), slice(-inputs.recent, None)
+    values, variance = _series_about(centre, past, inputs)
+    least, sampling = inputs.least_sampling, 1.0
+    fit, explained = _regular_parts(values, variance, past, inputs)
+    if fit is not None and (share := max(least, _repeat_share(values - explained, variance, inputs))) < 1:
+        fit, explained = _regular_parts(values, variance * share, past, inputs)
+        sampling = share
+    fit = fit and follow_drift(fit, values - explained, inputs.position)
+    effect, doubt = (np.zeros_like(values),) * 2 if fit is None else (fit.predicted, fit.uncertainty)
+    values = values - effect - explained
+    if fit is None:
+        sampling = max(least, sampling_share(values[recent], variance[recent], inputs.unit))
+    variance = variance * sampling + doubt
+    seen, slope = variance < inputs.prior.variance, (np.zeros(size), np.zeros(size))
+    if inputs.evolves:
+        slope = steady_slopes(values, seen & ~inputs.covariates, past.period)
+        trend = np.outer(past.period - past.period[-1], slope[0])
+        values, effect = values - trend, effect + trend
+
+    values, variance, seen, period = values[recent], variance[recent], seen[recent], past.period[recent]
+    middle = median_where(values, seen, np.median(values, axis=0)) * (fixed.offset is None)
+    values, gaps = values - middle, np.maximum(np.diff(period, prepend=period[0] - 1), 1)
+    own = None if fixed.transition is None else diagonal(fixed.transition)
+    offset = fixed.offset if fixed.offset is not None else mean_steps(values, gaps, seen, own)
+    pushes = np.zeros_like(values) + offset
+    if fixed.transition is not None:
+        pushes[1:] += values[:-1] @ (fixed.transition - np.diag(diagonal(fixed.transition))).T
+    basis = np.eye(size)
+    basis[0] -= centre
+    series = Series(values, variance, gaps, pushes, free_mean=fixed.offset is None)
+    return View(
+        series,
+        middle,
+        offset,
+        seen.sum(0) > 0,
+        () if fit is None else fit.cycles,
+        Regular(effect, doubt, basis),
+        slope,
+        sampling,
+    )
+
+
+def _series_about(centre: Floats, past: History, inputs: LearningInputs) -> tuple[Floats, Floats]:
+    """Each period's fit, with entry 0 changed to the linear predictor at the row `centre`."""
+    away = (past.centre - centre) * ~inputs.covariates
+    away[:, 0] = 0.0
+    values, variance = past.estimate.copy(), past.variance.copy()
+    values[:, 0] -= (away * past.estimate).sum(1)
+    error = away * np.sqrt(np.minimum(variance, inputs.prior.variance))
+    variance[:, 0] += np.maximum(((error @ inputs.correlation) * error).sum(1), 0.0)
+    return values, variance
+
+
+def _repeat_share(values: Floats, variance: Floats, inputs: LearningInputs) -> float:
+    """`sampling_share` from one visit of a phase to the next, which no fitted effect flatters."""
+    shares = [1.0]
+    for length in {shape.length for shape in inputs.shapes}:
+        order = np.argsort(inputs.position % length, kind="stable")
+        shares.append(
+            sampling_share(
+                values[order], variance[order], inputs.unit, np.diff(inputs.position[order]) == length
+            )
+        )
+    return min(shares)
+
+
+def _regular_parts(
+    values: Floats, variance: Floats, past: History, inputs: LearningInputs
+) -> tuple[CyclicFit | None, Floats]:
+    """The cycles, and the covariates' part of each value, each fitted with the other allowed for."""
+    fit, explained, covariates = None, np.zeros_like(values), inputs.covariates
+    for _ in range(3 if covariates.any() and inputs.shapes else 1):
+        if inputs.shapes:
+            fit = fit_cycles(
+                values - explained, variance, inputs.position, inputs.shapes, inputs.per_day, inputs.unit
+            )
+        if covariates.any():
+            explained[:, 0] = explained_by(
+                values[:, 0] - (0 if fit is None else fit.effect[:, 0]), past.centre[:, covariates]
+            )
+    return fit, explained
+
+
+def explained_by(level: Floats, covariates: Floats) -> Floats:
+    """The part of a level that the covariates explain, fitted robustly."""
+    rows, weight = (
+        np.column_stack([np.ones(len(level)), covariates - covariates.mean(0)]),
+        np.ones(len(level)),
+    )
+    for _ in range(4):
+        root = np.sqrt(weight)
+        slopes = np.linalg.lstsq(rows * root[:, None], level * root)[0]
+        left = level - rows @ slopes
+        weight = trust(left * left / (variance_about_zero(left[:, None], weight[:, None] >= 0) + 1e-300))
+    explained: Floats = covariates @ slopes[1:]
+    return explained

@@ -1,0 +1,144 @@
+"""A snapshot through each layer of its stream: volume, the number of active pairs, and shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netshift.arrays import Floats, largest
+from netshift.config.interval import Interval
+from netshift.config.limits import Limits
+from netshift.config.profile import Profile
+from netshift.messages.frame import Frame, NodeTable
+from netshift.model.families import FAMILIES, Family
+from netshift.model.families.choose import choose_family, refuse_negative
+from netshift.monitor.preparing import Arrival, prepare
+from netshift.monitor.settings import activity_profile, budget_of, under_profile
+from netshift.monitor.sharing import communities_of, reads_communities, share_out, usual_for
+from netshift.monitor.state import StreamState, Tracker
+from netshift.monitor.tracking import Tracked, track
+from netshift.network.graph import Graph, Pairs, build_graph
+from netshift.network.roster import EMPTY_ROSTER, Roster
+from netshift.periods.cadence import Tick
+from netshift.periods.calendar import Moment
+from netshift.shares.step import SharesStep
+
+# The number of active pairs is tracked as the weight of a network's only pair.
+_ONE_PAIR = Roster(NodeTable(["a", "b"], {}))
+
+
+class Layers(NamedTuple):
+    graph: Graph
+    volume: Tracked
+    activity: Tracked | None
+    shares: SharesStep | None
+    usual: Floats | None  # from before this period, where there are no shares
+    communities: list[str] | None  # from before this period, if the roster is the same
+    fresh: bool  # whether the model begins with this period
+    muted: bool
+
+
+def run_layers(
+    state: StreamState | None,
+    frame: Frame,
+    profile: Profile,
+    limits: Limits,
+    tick: Tick,
+    restart: bool,
+    notes: list[str],
+) -> Layers:
+    """With `restart`, only the roster and the calendar are carried over."""
+    before = EMPTY_ROSTER if state is None else state.roster
+    interval = Interval.parse(tick.cadence.interval) if tick.cadence.interval else None
+    moment = Moment(
+        frame.time,
+        tick.cadence.period,
+        interval,
+        profile.timezone or frame.timezone or (state and state.timezone) or "UTC",
+    )
+    graph = build_graph(frame, before, profile, limits)
+    tracker = None if state is None or restart else under_profile(state.volume, profile, notes)
+    state = state if tracker else None
+    family, graph = _weighed(frame, graph, tracker, profile, notes)
+    if profile.terms:
+        graph = _with_calendar(graph, profile.terms, moment)
+
+    budget, muted, empty = (
+        budget_of(profile, family),
+        moment.is_muted(profile.mute),
+        not len(graph.edges.value),
+    )
+    shares, grouped = state and state.shares, reads_communities(profile, graph.roster)
+    communities = communities_of(shares, before, graph.roster) if grouped else None
+    prepared = prepare(
+        tracker,
+        Arrival(graph, before, profile, limits, family, budget.volume, communities, tick.stretch),
+        notes,
+    )
+    volume, activity = track(prepared, moment, tick.periods, empty, muted, notes), None
+    if budget.activity:
+        counted = graph._replace(
+            roster=_ONE_PAIR, edges=_one_pair(len(graph.edges.value)), pair_attributes={}, added_nodes=0
+        )
+        arrival = Arrival(
+            counted,
+            _ONE_PAIR,
+            activity_profile(profile),
+            limits,
+            FAMILIES["poisson"],
+            budget.activity,
+            None,
+            tick.stretch,
+        )
+        counter = state and state.activity and under_profile(state.activity, arrival.profile, [])
+        activity = track(prepare(counter or None, arrival, []), moment, tick.periods, empty, muted, [])
+
+    if not (profile.share_charts or grouped):
+        return Layers(
+            graph,
+            volume,
+            activity,
+            None,
+            usual_for(state and state.usual, before, graph.roster),
+            None,
+            prepared.fresh,
+            muted,
+        )
+    shared = share_out(shares or None, graph, before, volume, budget.each_share_chart, muted)
+    known = (
+        shares.communities
+        if shares and graph.roster.table.ids == before.table.ids
+        else shared.state.communities
+    )
+    return Layers(graph, volume, activity, shared, None, known, prepared.fresh, muted)
+
+
+def _weighed(
+    frame: Frame, graph: Graph, tracker: Tracker | None, profile: Profile, notes: list[str]
+) -> tuple[Family, Graph]:
+    """The family, which may still change while the stream learns, and the graph as that family sees it."""
+    name = tracker and tracker.model.family
+    if tracker is None or tracker.model.scales is None:
+        name = profile.family or choose_family(graph.edges.value, name or None)
+    assert name
+    family, (source, target, weight) = FAMILIES[name], graph.edges
+    refuse_negative(frame, family)
+    if not family.binary:
+        return family, graph
+    if profile.family is None and largest(weight) > 1:
+        notes.append('Weights above 1 count as 1, as in the periods learned from. See family = "poisson".')
+    return family, Graph(graph.roster, Pairs(source, target, np.ones(len(weight))), *graph[2:])
+
+
+def _with_calendar(graph: Graph, terms: list[str], moment: Moment) -> Graph:
+    """A calendar term is a covariate that netshift works out."""
+    days = {
+        text: float(moment.holds(text[len("calendar(") : -1]))
+        for text in terms
+        if text.startswith("calendar(")
+    }
+    return graph._replace(covariates={**graph.covariates, **days}) if days else graph
+
+
+def _one_pair(weight: int) -> Pairs:
+    listed = int(weight > 0)
+    return Pairs(np.zeros(listed, np.int64), np.ones(listed, np.int64), np.full(listed, float(weight)))

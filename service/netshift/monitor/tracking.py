@@ -1,0 +1,146 @@
+"""One tracker through one period: predict, compare, chart, update, and learn when that is due."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from netshift.arrays import Floats, largest
+from netshift.detection.intervention import LASTING_AFTER
+from netshift.model.dynamics import LONGEST_EXTRAPOLATION, predict
+from netshift.monitor.charting import is_calibrated, set_limits
+from netshift.monitor.filtering import (
+    FilterStep,
+    StepContext,
+    Updated,
+    compare,
+    context_for,
+    pass_over,
+    update,
+)
+from netshift.monitor.intervening import CLEAR_SLOPE, REMEMBERED_FOR, Monitored, monitor_period
+from netshift.monitor.preparing import Prepared
+from netshift.monitor.relearning import fresh_charts, record_period, reference_length, relearn
+from netshift.monitor.resize import moved
+from netshift.monitor.state import LearningBuffer, Tracker
+from netshift.periods.calendar import Moment
+
+# A longer gap leaves nothing more to forget.
+LONGEST_PREDICTION = 10_000
+# After a change of roster, the level is unsure by this part of the square of the most that it could move.
+_ROSTER_ROOM = 0.1
+
+
+class Tracked(NamedTuple):
+    tracker: Tracker
+    context: StepContext
+    step: FilterStep
+    updated: Updated
+    monitored: Monitored | None  # None while learning, and in a muted period
+
+
+def track(
+    prepared: Prepared, moment: Moment, periods: int, empty: bool, muted: bool, notes: list[str]
+) -> Tracked:
+    """`periods` have passed since the tracker's last. A muted one is predicted through, like a gap."""
+    tracker, derived, observation, fresh, roster_shift = prepared
+    periods = 1 if fresh else min(periods, LONGEST_PREDICTION)
+    if tracker.model.timezone != moment.timezone:
+        tracker = _on_clock(tracker, moment)
+    if roster_shift is not None:
+        tracker = _rebased(
+            tracker, context_for(tracker, derived, moment, observation, empty), roster_shift, periods
+        )
+    context = context_for(tracker, derived, moment, observation, empty)
+    model, charts, monitored = tracker.model, tracker.charts, None
+    gaussian = predict(tracker.filter.gaussian, model.dynamics, periods)
+
+    if muted or model.scales is None:
+        step = compare(context, gaussian)
+        updated = pass_over(context, step) if muted else update(context, step)
+    else:
+        if not is_calibrated(model, derived):
+            model = replace(model, limits=set_limits(context, gaussian))
+            context = context._replace(model=model)
+        monitored = monitor_period(context, gaussian, charts or fresh_charts(derived.bank.size), periods)
+        step, updated, charts = monitored.look.step, monitored.updated, monitored.charts
+    state = replace(tracker.filter, gaussian=gaussian) if muted else updated.state
+    tracker = Tracker(model, state, _detrended(tracker, periods), charts, derived)
+    if not muted and tracker.buffer.due is not None:
+        tracker = _gather_and_learn(
+            tracker, context, step, updated, bool(monitored and monitored.look.signals), notes
+        )
+    gaussian = tracker.filter.gaussian
+    if not math.isfinite(largest(abs(gaussian.mean)) + largest(abs(gaussian.covariance)) + state.dispersion):
+        raise FloatingPointError
+    return Tracked(tracker, context, step, updated, monitored)
+
+
+def is_due(tracker: Tracker) -> bool:
+    """Whether the next period will probably learn or calibrate, which costs as much as a hundred others."""
+    due, model = tracker.buffer.due, tracker.model
+    return (due is not None and tracker.filter.seen + 1 >= due) or (
+        model.scales is not None and model.limits is None
+    )
+
+
+def _gather_and_learn(
+    tracker: Tracker, context: StepContext, step: FilterStep, updated: Updated, signal: bool, notes: list[str]
+) -> Tracker:
+    """Outliers are gathered too, since they may prove to be a cycle; but not holidays, nor an outage past a long weekend."""
+    buffer, seen, charts, moment = tracker.buffer, tracker.filter.seen, tracker.charts, context.moment
+    assert buffer.due is not None
+    surprise, change = (charts.surprise, charts.change) if charts else (None, None)
+    keep = reference_length(tracker, context.derived.profile, moment)
+    long_outage = surprise is not None and surprise.periods > LASTING_AFTER * max(moment.per_day, 1)
+    if (
+        (seen > buffer.due - keep or buffer.reference is not None)
+        and context.holiday is None
+        and not long_outage
+    ):
+        buffer = record_period(buffer, context, step, updated, keep)
+        tracker = replace(tracker, buffer=buffer)
+    # Learning waits for a calm period, for a change to prove itself, and for something to learn from.
+    on_trial = change is not None and change.former is not None and seen < buffer.due + REMEMBERED_FOR
+    if (
+        seen < buffer.due
+        or signal
+        or surprise
+        or on_trial
+        or tracker.model.blank
+        or (buffer.reference is None and buffer.innovations is None)
+    ):
+        return tracker
+    return relearn(tracker, context.derived, moment, notes)
+
+
+def _detrended(tracker: Tracker, periods: int) -> LearningBuffer:
+    """The past moves with a clear trend, so that learning sees only what the trend leaves."""
+    gaussian, buffer = tracker.filter.gaussian, tracker.buffer
+    if gaussian.blocks == 2 or buffer.reference is None:
+        return buffer
+    slope, covariance = gaussian.slope
+    if not (slope * slope > CLEAR_SLOPE**2 * covariance.diagonal()).any():
+        return buffer
+    return replace(buffer, reference=buffer.reference.moved(slope * min(periods, LONGEST_EXTRAPOLATION)))
+
+
+def _on_clock(tracker: Tracker, moment: Moment) -> Tracker:
+    """With the cycles' phases renumbered for another time zone, so that this period keeps its own."""
+    by = moment.position - moment._replace(timezone=tracker.model.timezone).position
+    state = replace(tracker.filter, seasons=tracker.filter.seasons and tracker.filter.seasons.rolled(by))
+    return replace(tracker, model=replace(tracker.model, timezone=moment.timezone), filter=state)
+
+
+def _rebased(tracker: Tracker, context: StepContext, shift: Floats, periods: int) -> Tracker:
+    """Nodes that come or go lie between idle, which moves beta by `shift`, and ordinary, which leaves it. The data decide."""
+    estimate = compare(context, predict(tracker.filter.gaussian, tracker.model.dynamics, periods)).estimate
+    part = float(np.clip(shift @ estimate.score / max(shift @ estimate.precision @ shift, 1e-300), 0.0, 1.0))
+    tracker = moved(tracker, part * shift)
+    return replace(
+        tracker,
+        filter=replace(
+            tracker.filter, gaussian=tracker.filter.gaussian.inflated(_ROSTER_ROOM * np.outer(shift, shift))
+        ),
+    )

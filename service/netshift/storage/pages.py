@@ -1,0 +1,126 @@
+"""The large parts of a state, cut into pages so that a snapshot rewrites only those that it changed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec.structs import replace
+
+from netshift.arrays import Floats
+from netshift.errors import StateError
+from netshift.messages.frame import NodeTable
+from netshift.network.roster import Roster
+from netshift.storage import v1, v2
+from netshift.storage.sections import decode, encode
+
+# Nodes in a page of the roster. New ones come at its end.
+_NODES_A_PAGE = 2_048
+# A cycle's table is cut into pages of about this many numbers, and into no more than so many pages.
+_ENTRIES_A_PAGE, _MOST_PAGES = 512, 24
+_NOTHING = np.zeros(0)
+
+Changes = dict[str, bytes | None]
+
+
+def dump_roster(roster: Roster, since: Roster | None) -> Changes:
+    """The sections that differ from those of `since`. None deletes one."""
+    if roster is since:
+        return {}
+    pages, before = _roster_pages(roster), _roster_pages(since) if since else []
+    changes: Changes = {f"roster/{at}": None for at in range(len(pages), len(before))}
+    for at, page in enumerate(pages):
+        # Encoded to be compared, for 1, 1.0 and true are equal as values.
+        if (
+            at >= len(before)
+            or page.ids != before[at].ids
+            or (page.attributes and encode(page) != encode(before[at]))
+            or page.attributes.keys() != before[at].attributes.keys()
+        ):
+            changes[f"roster/{at}"] = encode(page)
+    return changes | {"roster": encode(v2.Roster(len(pages), roster.digest))}
+
+
+def _roster_pages(roster: Roster) -> list[v1.NodeTable]:
+    table, cuts = (
+        roster.table,
+        (slice(at, at + _NODES_A_PAGE) for at in range(0, max(len(roster), 1), _NODES_A_PAGE)),
+    )
+    return [
+        v1.NodeTable(table.ids[cut], {name: values[cut] for name, values in table.attributes.items()})
+        for cut in cuts
+    ]
+
+
+def load_roster(sections: Mapping[str, bytes]) -> Roster:
+    head, table = decode(sections, "roster", v2.Roster), NodeTable([], {})
+    for at in range(head.pages):
+        page = decode(sections, f"roster/{at}", v1.NodeTable)
+        table.ids.extend(page.ids)
+        for name, values in page.attributes.items():
+            table.attributes.setdefault(name, []).extend(values)
+    return Roster(table, head.digest)
+
+
+def split(tracker: v2.Tracker, prefix: str) -> tuple[v2.Tracker, dict[str, Floats]]:
+    """The record with its reference and cycles left empty, and their pages by section."""
+    pages: dict[str, Floats] = {}
+    if (reference := tracker.buffer.reference) is not None:
+        pages = {
+            f"{prefix}reference/{at}": page for at, page in enumerate(reference.pages, reference.first_page)
+        }
+        tracker = replace(
+            tracker,
+            buffer=replace(tracker.buffer, reference=replace(reference, pages=(_NOTHING,) * len(pages))),
+        )
+    if (seasons := tracker.filter.seasons) is not None:
+        for number, cycle in enumerate(seasons.cycles):
+            rows = _rows_a_page(len(cycle.table), len(cycle.drift))
+            pages |= {
+                f"{prefix}cycle/{number}/{at // rows}": cycle.table[at : at + rows]
+                for at in range(0, len(cycle.table), rows)
+            }
+        emptied = replace(seasons, cycles=tuple(replace(cycle, table=_NOTHING) for cycle in seasons.cycles))
+        tracker = replace(tracker, filter=replace(tracker.filter, seasons=emptied))
+    return tracker, pages
+
+
+def joined(tracker: v2.Tracker, prefix: str, sections: Mapping[str, bytes]) -> v2.Tracker:
+    """The reverse of `split`."""
+    if (reference := tracker.buffer.reference) is not None:
+        numbers = range(reference.first_page, reference.first_page + len(reference.pages))
+        pages = tuple(decode(sections, f"{prefix}reference/{at}", np.ndarray) for at in numbers)
+        tracker = replace(tracker, buffer=replace(tracker.buffer, reference=replace(reference, pages=pages)))
+    if (seasons := tracker.filter.seasons) is not None:
+        cycles = tuple(
+            _whole_cycle(cycle, f"{prefix}cycle/{number}", sections)
+            for number, cycle in enumerate(seasons.cycles)
+        )
+        tracker = replace(tracker, filter=replace(tracker.filter, seasons=replace(seasons, cycles=cycles)))
+    return tracker
+
+
+def _whole_cycle(cycle: v2.Cycle, name: str, sections: Mapping[str, bytes]) -> v2.Cycle:
+    length, stride, _ = cycle.shape
+    if not 0 < stride <= length:
+        raise StateError(f"the stored state's {name} is damaged: it has no phases")
+    phases = length // stride
+    pages = [
+        decode(sections, f"{name}/{at}", np.ndarray)
+        for at in range(-(-phases // _rows_a_page(phases, cycle.drift.size)))
+    ]
+    return replace(cycle, table=np.concatenate(pages))
+
+
+def _rows_a_page(phases: int, coefficients: int) -> int:
+    return max(_ENTRIES_A_PAGE // (2 * coefficients + 3), -(-phases // _MOST_PAGES))
+
+
+def changed_pages(pages: Mapping[str, Floats], before: Mapping[str, Floats]) -> Changes:
+    """The sections that differ from `before`. None deletes one."""
+    changes: Changes = {name: None for name in before if name not in pages}
+    for name, page in pages.items():
+        former = before.get(name)
+        if former is not page and (
+            former is None or former.shape != page.shape or former.tobytes() != page.tobytes()
+        ):
+            changes[name] = encode(page)
+    return changes
