@@ -74,7 +74,7 @@ class EventsConfig(Table):
     grace: str | None = None
     """How long a period waits for late events. Default: 10m, or one period if that is shorter."""
     idle: str | None = None
-    """A partition that is read to its end and silent this long holds no period open. Default: 5m at most."""
+    """A partition that is read to its end and silent this long holds no period open. Default: 1m at most."""
     max_streams: PositiveInt = 10_000
     """Streams that this table may feed at a time."""
     max_open_periods: PositiveInt = 20_000

@@ -10,7 +10,7 @@ from netshift.errors import quoted
 from netshift.events.book import Book, Cursor
 from netshift.events.plan import Plan
 from netshift.events.snapshots import Nodes, news_of_nodes, write_snapshot
-from netshift.events.sums import NEVER, Mark, Report, Status, Sums
+from netshift.events.sums import NEVER, Report, Status, Sums
 from netshift.events.values import EventError
 
 
@@ -39,6 +39,8 @@ class Closer:
     def __init__(self, plan: Plan, book: Book, listed: Nodes) -> None:
         self._plan, self.book, self._listed = plan, book, listed
         self._next_end = NEVER
+        self.slowest = 0
+        """The partition that the next period waits for."""
 
     @property
     def status(self) -> Status:
@@ -64,7 +66,9 @@ class Closer:
             # Of two counts the larger is the newer, unless the topic was created again with fewer.
             count = report.mark.partitions
             count = max(book.marks.get(number, report.mark).partitions for number in range(count))
-            book.advance(min(book.marks.get(number, Mark()).passed for number in range(count)))
+            passed = [book.marks[number].passed if number in book.marks else NEVER for number in range(count)]
+            self.slowest = passed.index(min(passed))
+            book.advance(passed[self.slowest])
         return refused
 
     def close(self) -> Iterator[Closed | Refused | Ended]:

@@ -10,7 +10,7 @@ from netshift.config.root import Config
 from netshift.errors import ConfigError
 from netshift.events.calendar import Calendar
 
-DEFAULT_EVERY, DEFAULT_GRACE, DEFAULT_IDLE = "1h", "10m", "5m"
+DEFAULT_EVERY, DEFAULT_GRACE, DEFAULT_IDLE = "1h", "10m", "1m"
 
 
 class StreamRules(NamedTuple):

@@ -27,6 +27,7 @@ class EventMetrics:
             gauge("event_streams", "Streams that the table feeds.", "table"),
             gauge("event_open_periods", "Periods that wait for more events.", "table"),
             gauge("event_open_pairs", "Pairs in those periods.", "table"),
+            gauge("event_slowest_partition", "The number of the partition that periods wait for.", "table"),
         )
 
     def start(self, table: str) -> None:
@@ -45,10 +46,11 @@ class EventMetrics:
         self._snapshots.labels(table, "empty").inc(empty)
         self._unsent.labels(table).inc(unsent)
 
-    def holds(self, table: str, watermark: float | None, streams: int, periods: int, pairs: int) -> None:
+    def holds(self, table: str, watermark: float | None, *amounts: int) -> None:
+        """`amounts` are the streams, the open periods, their pairs, and the slowest partition."""
         if watermark is not None:
             self._watermark.labels(table).set(watermark)
-        for gauge, amount in zip(self._open, (streams, periods, pairs), strict=True):
+        for gauge, amount in zip(self._open, amounts, strict=True):
             gauge.labels(table).set(amount)
 
     def released(self, table: str) -> None:

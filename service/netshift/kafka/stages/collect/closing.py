@@ -77,7 +77,7 @@ class _Closing(Task):
                 work.records += self._partition.store(str(number), {_SECTION: data})
             work.records.append(Outgoing("watermarks", self._key, pack(self._closer.status)))
             watermark = None if book.watermark == NEVER else book.watermark
-            held = len(book.periods), book.open_periods, book.open_pairs
+            held = len(book.periods), book.open_periods, book.open_pairs, self._closer.slowest
             work.on_commit.append(partial(self._metrics.holds, self._name, watermark, *held))
         if self._counts.total():
             work.on_commit.append(partial(self._metrics.closed, self._name, **self._counts))
