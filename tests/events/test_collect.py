@@ -68,7 +68,7 @@ def test_a_backlog_whose_partitions_run_far_apart_loses_nothing_under_tight_limi
     rig.send_events(every_minute(0, 100), 0)
     collector = rig.collector()
     collector.wait_for_metric("stage_partitions", 1, stage="events.trips", state="paused")
-    assert collector.metric("event_slowest_partition") == 1
+    collector.wait_for_metric("event_slowest_partition", 1)
     rig.send_events(every_minute(100, 200.5), 0)
     rig.send_events(every_minute(0, 30), 1)
     assert totals(rig.snapshots(29)) == [120] * 29

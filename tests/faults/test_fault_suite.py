@@ -51,10 +51,10 @@ def test_the_output_survives_the_faults_and_equals_replays(own_rig, own_broker):
 
 @pytest.mark.parametrize(
     ("output", "finding"),
-    [("results", "results differ from replay's"), ("sums", "differ from the events' sums")],
+    [("results", "results differ from replay's"), ("snapshots", "differ from the events' sums")],
 )
 def test_the_suite_fails_without_the_transaction(own_rig, output, finding):
-    suite = Suite(own_rig, 1, sabotage=[patches.without_transactions], with_events=output == "sums")
+    suite = Suite(own_rig, 1, sabotage=[patches.without_transactions], with_events=output == "snapshots")
     with pytest.raises(AssertionError, match=finding):
         suite.run([("kill_in_transaction", "after the results", output)])
 
