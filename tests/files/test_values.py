@@ -65,6 +65,11 @@ def test_ids_that_look_alike_draw_a_note(twin):
     assert "look alike" in read(PLAIN + f"2024-03-15,ann,{twin}\n").said
 
 
+def test_attributes_that_may_be_a_spreadsheets_dates_draw_a_note():
+    said = read(PLAIN, nodes=save("nodes", "id,joined,salary\nann,43843,43000\nbo,43901,51000\n")).said
+    assert ("'joined' was read as numbers" in said, "salary" in said) == (True, False)
+
+
 def test_ids_that_a_spreadsheet_rounded_draw_a_note():
     assert "rounded 1 id" in read(PLAIN + "2024-03-15,ann,4.47701E+11\n").said
 

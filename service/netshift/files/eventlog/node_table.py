@@ -7,13 +7,14 @@ from pathlib import Path
 from unicodedata import normalize
 
 from netshift.errors import ConfigError, NetshiftError, quoted
-from netshift.files.columns.names import words
+from netshift.files.columns.names import MEASURES, words
 from netshift.files.eventlog.side_table import SideTable, read_side_table
 from netshift.files.findings import Findings, counted, listed
 from netshift.files.log_options import LogOptions
 from netshift.files.tables.layout import Expected
 from netshift.files.tables.table import Table
 from netshift.files.values.node_ids import TOTAL, id_problem, tidy
+from netshift.files.values.times import DAY_NUMBERS
 from netshift.messages.fields import LONGEST_NAME, LONGEST_TEXT
 from netshift.messages.frame import Attribute
 
@@ -21,6 +22,7 @@ Node = dict[str, Attribute]
 
 _ID_NAMES = ("id", "nodeid", "node", "vertex", "key", "name", "label")
 _OTHER_NAMES = {"role", "group", "team", "type", "age", "lat", "title", "department", "email", "user"}
+_AMOUNTS = {*MEASURES, "id", "salary", "income", "pay", "population", "zip", "code"}
 _CODE = re.compile(r"0\d+|\+\d{7,}|\d{16,}")
 
 
@@ -108,6 +110,7 @@ class NodeFile:
             numbers = self._side.numbers(at)
             others = {text for text, value in zip(texts, numbers, strict=True) if value is None} & present
             if not others:
+                self._note_day_numbers(at, [number for number in numbers if number is not None])
                 return list(numbers)
         if 0 < len(others) <= len(present) / 2:
             row = next(row for row, text in enumerate(texts) if text in others)
@@ -117,6 +120,18 @@ class NodeFile:
             )
         self._note_lookalikes(at, present)
         return [text or None for text in texts]
+
+    def _note_day_numbers(self, at: int, numbers: list[float]) -> None:
+        least, greatest = DAY_NUMBERS
+        if (
+            least <= min(numbers)
+            and max(numbers) <= greatest
+            and _AMOUNTS.isdisjoint(words(self._table.names[at]))
+        ):
+            self._findings.note(
+                f"{self._table.name}: {self._table.label(at)} was read as numbers, though they may be a "
+                "spreadsheet's dates."
+            )
 
     def _note_lookalikes(self, at: int, categories: Collection[str]) -> None:
         spellings: dict[str, str] = {}

@@ -27,10 +27,12 @@ _EXCEL_ORIGIN = seconds_of(EPOCH.replace(1899, 12, 30))
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 EPOCH_TIME = re.compile(r"([5-9]\d{8}|[12]\d{9})(\d{3}){0,3}([.,]\d+)?")  # from 1985 to 2065
 _OFFSET = re.compile(r":\d\d\S* ?[-+](?!00:?00)\d\d")
+DAY_NUMBERS = 20_000, 80_000
+"""A spreadsheet's dates from 1954 to 2119, as it stores them."""
 # Numbers that all lie in one of these ranges are more likely something else than seconds.
 _LOOKALIKES = (
     (1_400, 2_100, "years", "%Y"),
-    (20_000, 80_000, "a spreadsheet's day numbers", "excel"),
+    (*DAY_NUMBERS, "a spreadsheet's day numbers", "excel"),
     (190_001, 210_012, "years and months", "%Y%m"),
 )
 
