@@ -15,9 +15,8 @@ from matplotlib import image, pyplot
 from netshift import Alarm, ConfigError, NetshiftError, Result, analyze, to_row
 
 ROOT = Path(__file__).parents[2]
-MESSAGES, PEOPLE, CONFIG = (
-    ROOT / "examples/office" / name for name in ("messages.csv", "people.csv", "netshift.toml")
-)
+OFFICE = ROOT / "examples/office"
+PEOPLE, CONFIG = OFFICE / "people.csv", OFFICE / "netshift.toml"
 MAIL = {
     "at": ["2024-03-30 23:30", "2024-03-31 00:30", "2024-03-31 23:30", "2024-04-01 00:30"],
     "from": [1, 2, 1, 3],
@@ -26,9 +25,18 @@ MAIL = {
 
 
 @pytest.fixture(scope="module")
-def replayed(tmp_path_factory):
+def log(tmp_path_factory):
+    """The office's year, with a burst in September that no setting of the charts could miss."""
+    path = tmp_path_factory.mktemp("log") / "messages.csv"
+    burst = "".join(f"2024-09-03 10:00,sal{1 + number % 6},eng{1 + number % 5}\n" for number in range(300))
+    path.write_text((OFFICE / "messages.csv").read_text() + burst)
+    return path
+
+
+@pytest.fixture(scope="module")
+def replayed(log, tmp_path_factory):
     alarms = tmp_path_factory.mktemp("replay") / "alarms.jsonl"
-    command = [sys.executable, "-m", "netshift", "replay", MESSAGES, "--nodes", PEOPLE, "--config", CONFIG]
+    command = [sys.executable, "-m", "netshift", "replay", log, "--nodes", PEOPLE, "--config", CONFIG]
     results = subprocess.run([*command, "--alarms", alarms], capture_output=True, check=True).stdout
     return (
         [Result.model_validate_json(line) for line in results.splitlines()],
@@ -37,8 +45,8 @@ def replayed(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def office():
-    return analyze(MESSAGES, str(PEOPLE), config=CONFIG)
+def office(log):
+    return analyze(log, str(PEOPLE), config=CONFIG)
 
 
 def rows_of(frame):
@@ -51,8 +59,8 @@ def rows_of(frame):
     ("read", "kind"),
     [(pd.read_csv, pd.DataFrame), (lambda path: pl.scan_csv(path, try_parse_dates=True), pl.DataFrame)],
 )
-def test_a_frame_gives_replays_results_and_alarms(replayed, read, kind):
-    analysis = analyze(read(MESSAGES), read(PEOPLE), config=CONFIG, stream="messages")
+def test_a_frame_gives_replays_results_and_alarms(log, replayed, read, kind):
+    analysis = analyze(read(log), read(PEOPLE), config=CONFIG, stream="messages")
     for frame, messages in zip((analysis.results, analysis.alarms), replayed, strict=True):
         assert isinstance(frame, kind)
         assert len(frame) > 1
