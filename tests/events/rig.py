@@ -35,9 +35,9 @@ class EventRig(Rig):
         self.configure(self.events_table(**table) + extra, profile)
         return self
 
-    def collector(self, *patches):
-        arguments = ["collect", "--config", self.config, "--http", "127.0.0.1:0"]
-        self._commands.append(Worker(arguments, self.directory / f"collector-{next(self._numbers)}", patches))
+    def collector(self, options=()):
+        arguments = ["collect", "--config", self.config, "--http", "127.0.0.1:0", *options]
+        self._commands.append(Worker(arguments, self.directory / f"collector-{next(self._numbers)}"))
         return self._commands[-1]
 
     def send_events(self, events, partition=0, flush=True):

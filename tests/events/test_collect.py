@@ -104,7 +104,7 @@ def test_avro_and_protobuf_give_jsons_snapshots_through_an_outage_of_the_registr
         for minute in range(210)
         for status in ("OK", "FAILED")
     ]
-    extra = f'[schema_registry]\nurl = "{registry.url}"\n'
+    extra = f'[schema_registry]\nurl = "{registry.url.replace("//", "//me:hunter2@")}"\n'
     rig.create_events(1).configure_events(extra, **TABLE)
     for kind, hour in zip(kinds, (0, 4, 8), strict=True):
         encode = registry.encoder(kind)
@@ -119,14 +119,15 @@ def test_avro_and_protobuf_give_jsons_snapshots_through_an_outage_of_the_registr
             value = encode(each | {"at": each["at"] + hour * HOUR})
             rig.producer.produce(rig.topic("trips"), value, headers=headers)
     assert rig.producer.flush(90) == 0 and headers
-    registry.failure = 503, 50301
-    collector = rig.collector()
+    registry.failure, registry.user = (503, 50301), "me:hunter2"
+    collector = rig.collector(options=["--log-level", "debug"])
     wait_until(lambda: "Schema Registry" in collector.get("/readyz")[1], "the outage to be seen")
     assert len(rig.snapshots(3)) == 3
     registry.failure = None
     edges = [each["edges"] for each in rig.snapshots(19)]
     assert all(edges[hour : hour + 3] == edges[:3] for hour in (4, 8, 12, 16)) and len(edges[0]) >= 20
     assert collector.wait_ready() and rig.dead_letters() == []
+    assert "hunter2" not in collector.err.read_text()
 
 
 def test_a_topic_written_by_javas_producer(rig, local_kafka):
