@@ -10,12 +10,13 @@ from netshift.kafka.client.records import Incoming
 from netshift.kafka.stages.monitor_report import Report
 from netshift.kafka.stages.monitor_restore import restore_streams
 from netshift.kafka.stages.monitor_streams import Holdings, Streams
-from netshift.kafka.stages.monitor_turn import Turn
+from netshift.kafka.stages.monitor_turn import Turn, name_of
 from netshift.kafka.store.state_log import StoredPartition
 from netshift.kafka.worker.context import Context, Job
 from netshift.kafka.worker.partition import Partition, Source, Work
 from netshift.kafka.worker.runner import stage_job
 from netshift.kafka.worker.stage import Item, Stage, Task, Tick
+from netshift.monitor.step import is_costly
 
 
 def monitoring(context: Context) -> list[Job]:
@@ -62,6 +63,11 @@ class MonitorTask(Task):
         for name in streams.waiting_bytes.copy():
             if (held := streams.held.get(name)) and streams.overdue(held.stream, limits, tick):
                 yield name.encode()
+
+    def is_costly(self, lane: Hashable) -> bool:
+        name = name_of(cast(bytes | None, lane))
+        held = self._streams.held.get(name)
+        return held is not None and is_costly(held.stream.state, self._config.profile_for(name))
 
     def turn(self, lane: Hashable, queue: deque[Item]) -> Work:
         stage = self._stage

@@ -21,6 +21,7 @@ from netshift.kafka.worker.partition import Refusal, Work
 from netshift.kafka.worker.stage import TURN_SECONDS, Item, Tick
 from netshift.messages.decode import decode_snapshot
 from netshift.monitor.intake import Intake, Stream, receive
+from netshift.monitor.step import is_costly
 from netshift.storage.streams import store_stream
 
 
@@ -58,6 +59,8 @@ class Turn:
                 self._handle(item)
                 self._report.metrics.compute.observe(time.perf_counter() - now)
             now = time.perf_counter()
+            if queue and is_costly(self._stream.state, self._config.profile_for(self._name)):
+                break  # the lane queues again, among the costly ones
         try:
             if self._stream is not stream_before:
                 self._store(stream_before)
