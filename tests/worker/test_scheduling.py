@@ -109,7 +109,7 @@ def test_a_batch_shrinks_to_what_goes_through_in_time_and_grows_back():
     size, rate = BatchSize(timeout_seconds=10), 200_000
     size.observe(size.bytes, 10, committed=False)
     for _ in range(20):
-        assert size.bytes / rate <= 2
+        assert size.bytes / rate <= 4
         size.observe(size.bytes, size.bytes / rate, committed=True)
     for _ in range(20):
         size.observe(size.bytes, 0.01, committed=True)

@@ -70,7 +70,7 @@ class KafkaConfig(Table):
     partitions: int = Field(default=6, ge=1, le=100_000)
     """Partitions of a topic that netshift creates, which is the most workers that can share the load."""
     replication_factor: int | None = Field(default=None, ge=1, le=100)
-    """Replicas of a topic that netshift creates. Default: 3 on three or more brokers, else the broker's."""
+    """Replicas of a topic that netshift creates. Default: the broker's, and 3 or more where it can be."""
     retention_days: int = Field(default=400, ge=1, le=100_000)
     """How long a topic that netshift creates keeps its records. State is kept for ever."""
     timeout_seconds: float = Field(default=10, gt=0, le=600)

@@ -1,6 +1,9 @@
 """The settings that netshift gives its topics, and what is wrong with those that it finds."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient, ClusterMetadata, ConfigResource, ResourceType
@@ -12,7 +15,8 @@ from netshift.kafka.client.clients import Clients
 # Each input has as many partitions as the topic that holds its state.
 STATE_OF: dict[TopicKind, TopicKind] = {"snapshots": "state", "sums": "events-state"}
 # With these, the loss of any one broker neither stops a write nor undoes one.
-SAFE_REPLICAS, _SAFE_IN_SYNC = 3, 2
+_SAFE_REPLICAS, _SAFE_IN_SYNC = 3, 2
+BROKERS_DEFAULT = -1
 
 _COMPACTED = (*STATE_OF.values(), "watermarks")
 _DAY_MS = 86_400_000
@@ -26,10 +30,24 @@ def policy_of(kind: TopicKind) -> dict[str, str]:
     return {"cleanup.policy": "compact" if kind in _COMPACTED else "delete"}
 
 
-def settings_of(config: KafkaConfig, kind: TopicKind, replicas: int) -> dict[str, str]:
+def replication(
+    config: KafkaConfig, admin: AdminClient, cluster: ClusterMetadata
+) -> tuple[int, dict[str, str]]:
+    """The replicas of a new topic, and its settings for them. Safe defaults of the broker's stand."""
+    if len(cluster.brokers) < _SAFE_REPLICAS:
+        return config.replication_factor or BROKERS_DEFAULT, {}
+    broker, defaults = ConfigResource(ResourceType.BROKER, str(min(cluster.brokers))), {}
+    with suppress(KafkaException):  # few users may ask
+        defaults = _values(admin.describe_configs([broker], request_timeout=config.timeout_seconds)[broker])
+    replicas = config.replication_factor or max(
+        int(defaults.get("default.replication.factor", 1)), _SAFE_REPLICAS
+    )
+    is_lax = replicas >= _SAFE_REPLICAS and int(defaults.get("min.insync.replicas", 1)) < _SAFE_IN_SYNC
+    return replicas, {"min.insync.replicas": str(_SAFE_IN_SYNC)} if is_lax else {}
+
+
+def settings_of(config: KafkaConfig, kind: TopicKind) -> dict[str, str]:
     settings = policy_of(kind)
-    if replicas >= SAFE_REPLICAS:
-        settings["min.insync.replicas"] = str(_SAFE_IN_SYNC)
     if kind in _COMPACTED:
         # A restore reads all that is not yet compacted, and only closed segments are.
         return settings | {
@@ -55,7 +73,7 @@ def check_settings(clients: Clients, admin: AdminClient, kinds: Sequence[TopicKi
     for kind, resource in resources.items():
         name = config.topic(kind)
         try:
-            found = {key: entry.value for key, entry in answers[resource].result().items() if entry.value}
+            found = _values(answers[resource])
         except KafkaException as exception:
             found = {}
             if _is_vital(kind):
@@ -65,6 +83,10 @@ def check_settings(clients: Clients, admin: AdminClient, kinds: Sequence[TopicKi
         for risk in _check_replication(cluster, name, found):
             at_risk.setdefault(risk, []).append(name)
     return warnings + [f"{', '.join(names)}: {risk}" for risk, names in at_risk.items()]
+
+
+def _values(answer: Future[Any]) -> dict[str, str]:
+    return {key: entry.value for key, entry in answer.result().items() if entry.value}
 
 
 def _is_vital(kind: TopicKind) -> bool:
@@ -117,12 +139,12 @@ def _check_replication(cluster: ClusterMetadata, name: str, found: dict[str, str
     if (topic := cluster.topics.get(name)) is None or not topic.partitions:
         return
     replicas = min(len(partition.replicas) for partition in topic.partitions.values())
-    if replicas < (possible := min(len(cluster.brokers), SAFE_REPLICAS)):
+    if replicas < (possible := min(len(cluster.brokers), _SAFE_REPLICAS)):
         yield (
             f"{replicas} replica(s) on {len(cluster.brokers)} brokers, so the loss of one broker can lose "
             f"records or stop the workers: reassign the partitions to {possible} replicas"
         )
-    if replicas >= SAFE_REPLICAS and int(found.get("min.insync.replicas", _SAFE_IN_SYNC)) < _SAFE_IN_SYNC:
+    if replicas >= _SAFE_REPLICAS and int(found.get("min.insync.replicas", _SAFE_IN_SYNC)) < _SAFE_IN_SYNC:
         yield f"min.insync.replicas=1, so one broker can lose confirmed records: set it to {_SAFE_IN_SYNC}"
     if found.get("unclean.leader.election.enable") == "true":
         yield "unclean.leader.election.enable=true, so an election can undo commits: set it to false"

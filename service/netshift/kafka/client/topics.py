@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
+from confluent_kafka.admin import AdminClient, ClusterMetadata, NewTopic, OffsetSpec
 
 from netshift.config.kafka import EVENT_TOPIC_KINDS, TOPIC_KINDS, KafkaConfig, TopicKind
 from netshift.errors import ConfigError
 from netshift.kafka.client.clients import BrokerError, Clients
 from netshift.kafka.client.embedded import is_embedded
 from netshift.kafka.client.topic_settings import (
-    SAFE_REPLICAS,
+    BROKERS_DEFAULT,
     STATE_OF,
     check_settings,
     policy_of,
+    replication,
     settings_of,
 )
 
@@ -50,8 +51,7 @@ def ensure_topics(clients: Clients, kinds: Sequence[TopicKind] = TOPIC_KINDS) ->
         if (topic := cluster.topics.get(config.topic(kind)))
     }
     missing = {kind: _partitions_for(config, kind, existing) for kind in kinds if kind not in existing}
-    replicas = config.replication_factor or (SAFE_REPLICAS if len(cluster.brokers) >= SAFE_REPLICAS else -1)
-    _, created, warnings = _create(clients, admin, missing, replicas) if missing else Topics({}, [], [])
+    _, created, warnings = _create(clients, admin, cluster, missing) if missing else Topics({}, [], [])
     partitions = {
         kind: existing.get(kind) or _await_topic(clients, admin, config.topic(kind)) for kind in kinds
     }
@@ -95,20 +95,30 @@ def partition_count(clients: Clients, admin: AdminClient, name: str) -> int | No
     raise clients.failure(doing, topic.error)
 
 
-def _create(clients: Clients, admin: AdminClient, partitions: dict[TopicKind, int], replicas: int) -> Topics:
+def _create(
+    clients: Clients, admin: AdminClient, cluster: ClusterMetadata, partitions: dict[TopicKind, int]
+) -> Topics:
     """Some managed services take no settings but a few. There the cleanup policy alone must do."""
     config = clients.config
-    errors = _request(
-        clients,
-        admin,
-        partitions,
-        replicas,
-        {kind: settings_of(config, kind, replicas) for kind in partitions},
-    )
+
+    def request(replicas: int, settings: dict[TopicKind, dict[str, str]]) -> dict[TopicKind, KafkaError]:
+        topics = [
+            NewTopic(config.topic(kind), partitions[kind], replicas, config=settings[kind])
+            for kind in settings
+        ]
+        answers = admin.create_topics(topics, request_timeout=config.timeout_seconds)
+        return {
+            kind: error.args[0] for kind in settings if (error := answers[config.topic(kind)].exception())
+        }
+
+    replicas, in_sync = replication(config, admin, cluster)
+    errors = request(replicas, {kind: settings_of(config, kind) | in_sync for kind in partitions})
     refused = {kind: error for kind, error in errors.items() if error.code() in _SETTINGS_REFUSED}
     errors = {kind: error for kind, error in errors.items() if kind not in refused}
     if refused:
-        errors |= _request(clients, admin, partitions, replicas, {kind: policy_of(kind) for kind in refused})
+        errors |= request(
+            config.replication_factor or BROKERS_DEFAULT, {kind: policy_of(kind) for kind in refused}
+        )
     forbidden = []
     for kind, error in errors.items():
         if "AUTHORIZATION_FAILED" in error.name():
@@ -128,21 +138,6 @@ def _create(clients: Clients, admin: AdminClient, partitions: dict[TopicKind, in
         if kind not in errors
     ]
     return Topics(partitions, [config.topic(kind) for kind in partitions if kind not in errors], warnings)
-
-
-def _request(
-    clients: Clients,
-    admin: AdminClient,
-    partitions: dict[TopicKind, int],
-    replicas: int,
-    settings: dict[TopicKind, dict[str, str]],
-) -> dict[TopicKind, KafkaError]:
-    config = clients.config
-    requests = [
-        NewTopic(config.topic(kind), partitions[kind], replicas, config=settings[kind]) for kind in settings
-    ]
-    answers = admin.create_topics(requests, request_timeout=config.timeout_seconds)
-    return {kind: error.args[0] for kind in settings if (error := answers[config.topic(kind)].exception())}
 
 
 def _await_topic(clients: Clients, admin: AdminClient, name: str) -> int:

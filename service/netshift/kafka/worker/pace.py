@@ -42,16 +42,17 @@ class BatchSize:
 
     # Smaller transactions would cost more in round trips than in bytes, and larger ones only hold memory.
     LEAST, FIRST, MOST = 2**16, 2**20, 32 * 2**20
-    # Kafka lets a burst through and then throttles for seconds, so most of the timeout is kept in reserve.
-    _SHARE_OF_TIMEOUT = 0.1
+    # Shares of the timeout. Kafka lets a burst through and then throttles for seconds, so much is in reserve.
+    _AIM, _TOO_LONG = 0.15, 0.4
 
     def __init__(self, timeout_seconds: float) -> None:
-        self._aim = self._SHARE_OF_TIMEOUT * timeout_seconds
+        self._timeout = timeout_seconds
         self.bytes = self.FIRST
 
     def observe(self, size: int, seconds: float, committed: bool) -> None:
-        """Shrink to what would have taken the time aimed at. Grow only after a full batch, and gently."""
-        if seconds > self._aim:
-            self.bytes = max(min(self.bytes, int(size * self._aim / seconds)), self.LEAST)
-        elif committed and size >= self.bytes:
+        """Shrink to what would have taken the time aimed at. Grow only after a full batch that was quick."""
+        share = seconds / self._timeout
+        if share > self._TOO_LONG:
+            self.bytes = max(min(self.bytes, int(size * self._AIM / share)), self.LEAST)
+        elif committed and share < self._AIM and size >= self.bytes:
             self.bytes = min(2 * self.bytes, self.MOST)

@@ -36,8 +36,9 @@ def _run(context: Context, stage: Stage, layout: Layout, reporter: Reporter) -> 
         while not context.stop.is_set():
             reporter.health.beat()
             try:
-                _look_at_input(context, layout)
-                Worker(context, stage, layout, reporter, transactional_id, batch_size).run()
+                reporter.readiness("input", obstacle := _look_at_input(context, layout))
+                if obstacle is None:
+                    Worker(context, stage, layout, reporter, transactional_id, batch_size).run()
             except Rejoin as reason:
                 reporter.left_the_group(str(reason))
             except KafkaException as exception:  # every call fails between a fatal error and its report
@@ -45,7 +46,8 @@ def _run(context: Context, stage: Stage, layout: Layout, reporter: Reporter) -> 
             context.stop.wait(1)
 
 
-def _look_at_input(context: Context, layout: Layout) -> None:
+def _look_at_input(context: Context, layout: Layout) -> str | None:
+    """Bring `layout` up to date, or say why that must wait."""
     topic = layout.source.topic
     try:
         if layout.source.foreign:
@@ -54,4 +56,5 @@ def _look_at_input(context: Context, layout: Layout) -> None:
     except AccessError:
         raise
     except BrokerError as error:
-        raise Rejoin(str(error)) from None
+        return str(error)
+    return None
