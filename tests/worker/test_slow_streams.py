@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from tests.worker import patches
-from tests.worker.rig import QUICK_GROUP, days
+from tests.worker.rig import PROFILE, QUICK_GROUP, days
 
 
 @pytest.fixture
@@ -55,4 +55,19 @@ def test_neither_a_revoke_nor_a_stop_waits_for_a_slow_snapshot(rig, gate):
     rig.start()
     rig.wait_for("results", 2)
     first.stop()
+    rig.assert_equal_to_replay()
+
+
+def test_streams_that_learn_at_once_hold_up_no_other(rig, gate):
+    """More of them than there are side threads, and each for as long as the test likes."""
+    rig.configure("[worker]\nslow_streams = 1", profile=f'[streams."slow-*"]\nlearn = 8\n{PROFILE}')
+    learners, learned_in = [f"slow-{number}" for number in range(6)], 7
+    gate.unlink()
+    rig.start(partial(patches.slow_while, gate)).wait_ready()
+    rig.send(days(learners, 0, learned_in))
+    rig.wait_for("results", 42)
+    gate.touch()
+    rig.send([*days(learners, learned_in, learned_in + 2), *days(["quick"], 0, 3)])
+    assert [each["stream"] for each in rig.wait_for("results", 45)[42:]] == ["quick"] * 3
+    gate.unlink()
     rig.assert_equal_to_replay()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import tarfile
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,8 @@ from tests.worker.rig import PROFILE, by_stream, days, in_parts, snapshot
 RELEASE = "e29d100"
 # The paper's configuration, which every release computes alike. Defaults are free to detect better.
 PAPER = PROFILE + 'estimator = "ekf"\n'
+# The numbers are about 1, and one period more or less moves them in the second digit.
+ROUNDING = 1e-12
 STREAMS = list("abcdef")
 
 
@@ -38,14 +41,23 @@ def outputs(rig, kind):
     return by_stream(rig.wait_for(kind, 1))
 
 
-def assert_agree(found, expected, fields):
-    """Messages gain fields and wording from one release to the next, so these are what must be the same."""
+def assert_agree(found, expected, facts, numbers=()):
+    """Messages gain fields and wording from one release to the next, and sums may round another way."""
     assert found.keys() == expected.keys()
     for stream in expected:
-        for field in fields:
-            assert [each[field] for each in found[stream]] == [each[field] for each in expected[stream]], (
-                f"{field} of {stream}"
-            )
+        for field in (*facts, *numbers):
+            wanted = [each[field] for each in expected[stream]]
+            if field in numbers:
+                wanted = [pytest.approx(value, rel=0, abs=ROUNDING) for value in wanted]
+            assert [each[field] for each in found[stream]] == wanted, f"{field} of {stream}"
+
+
+def openings_and_ends(alarms):
+    """What is worth a revision in between is each release's own judgement."""
+    return {
+        stream: [each for each in alarms[stream] if each["revision"] == 0 or each["status"] == "resolved"]
+        for stream in alarms
+    }
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL], ids=["stopped", "killed"])
@@ -68,9 +80,17 @@ def test_nothing_is_lost_or_repeated_when_the_release_is_replaced(rig, release, 
 
     results, alarms = map(by_stream, rig.replay(rig.sent))
     assert_agree(
-        outputs(rig, "results"), results, ("time", "beta", "residual", "ewma", "ucl", "alarm", "episode")
+        outputs(rig, "results"),
+        results,
+        ("time", "edges", "alarm", "episode"),
+        ("beta", "residual", "ewma", "ucl"),
     )
-    assert_agree(outputs(rig, "alarms"), alarms, ("time", "id", "status", "revision"))
+    written = outputs(rig, "alarms")
+    assert_agree(openings_and_ends(written), openings_and_ends(alarms), ("time", "id", "status"))
+    for of_stream in written.values():
+        for _, episode in groupby(of_stream, lambda alarm: alarm["id"]):
+            revisions = [alarm["revision"] for alarm in episode]
+            assert revisions == list(range(len(revisions)))
     assert rig.dead_letters() == []
     wait_until(lambda: 0 < new.metric("records_total") < len(rig.sent) - 43, "both workers to have a share")
 

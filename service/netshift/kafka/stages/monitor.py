@@ -65,9 +65,8 @@ class MonitorTask(Task):
                 yield name.encode()
 
     def is_costly(self, lane: Hashable) -> bool:
-        name = name_of(cast(bytes | None, lane))
-        held = self._streams.held.get(name)
-        return held is not None and is_costly(held.stream.state, self._config.profile_for(name))
+        held = self._streams.held.get(name_of(cast(bytes | None, lane)))
+        return held is not None and is_costly(held.stream.state)
 
     def turn(self, lane: Hashable, queue: deque[Item]) -> Work:
         stage = self._stage

@@ -59,7 +59,7 @@ class Turn:
                 self._handle(item)
                 self._report.metrics.compute.observe(time.perf_counter() - now)
             now = time.perf_counter()
-            if queue and is_costly(self._stream.state, self._config.profile_for(self._name)):
+            if queue and is_costly(self._stream.state):
                 break  # the lane queues again, among the costly ones
         try:
             if self._stream is not stream_before:
