@@ -25,7 +25,7 @@ function causeRow(cause, strongest) {
     observed != null && expected != null && `${amount(observed)} observed, ${amount(expected)} expected`,
     change != null && !label && `shift ${change > 0 ? "+" : ""}${number(change)}`,
     share != null && `${Math.round(100 * share)}% of the ${direction === "up" ? "excess" : "shortfall"}`,
-    label && label !== name ? name : kind,
+    !label || label === name ? kind : kind === "node" ? `node ${name}` : name,
   ];
   return el(
     "li",

@@ -2,6 +2,10 @@
 
 const LABEL_LETTERS = 26;
 const LABEL_PIXELS = 11.5;
+// So many nodes are named even where there is no room, and in bold if they changed.
+const LEADING_NODES = 6;
+// With more changed pairs than this, their lines are thinner, to keep the picture from clotting.
+const MANY_PAIRS = 35;
 
 const picture = {
   canvas: el("div.network", { role: "img" }),
@@ -47,7 +51,12 @@ function markStrays(network) {
 
 /** The nodes and pairs, those that changed most first, each with its name as people know it. */
 function partsOf({ directed, nodes, edges }) {
-  const named = nodes.toSorted(byChange).map((node) => ({ ...node, name: node.label || node.id }));
+  // Labels are placed in this order, and the ends of a changed pair need theirs more than other neighbours.
+  const pull = ({ id }) =>
+    sum(edges.filter((pair) => pair.changed && [pair.source, pair.target].includes(id)).map(gapOf));
+  const named = nodes
+    .toSorted((a, b) => b.changed - a.changed || (!a.changed && pull(b) - pull(a)) || byChange(a, b))
+    .map((node) => ({ ...node, name: node.label || node.id }));
   const index = new Map(named.map(({ id }, at) => [id, at]));
   const pairs = edges.filter(({ source, target }) => index.has(source) && index.has(target)).sort(byChange);
   return {
@@ -68,7 +77,7 @@ function elementsOf({ nodes, pairs }) {
   const size = scaled(nodes, weightOf, 7, 24);
   const changes = pairs.filter(({ changed }) => changed);
   const [bold, faint] = [
-    scaled(changes, gapOf, 1, changes.length > 12 ? 3.5 : 5),
+    scaled(changes, gapOf, 0.7, changes.length > MANY_PAIRS ? 2.2 : 4.5),
     scaled(pairs, weightOf, 0.5, 2),
   ];
   const shorten = (letters) =>
@@ -82,7 +91,7 @@ function elementsOf({ nodes, pairs }) {
       return {
         data: { id: `n${at}`, part, label, size: size(part) + (part.changed ? 4 : 0), dx: 0, dy: 0 },
         position: { x: 200 * Math.cos(angle), y: 200 * Math.sin(angle) },
-        classes: toneOf(part),
+        classes: [toneOf(part), part.changed && at < LEADING_NODES ? "leading" : ""].join(" "),
       };
     }),
     ...pairs.map((part) => ({
@@ -108,7 +117,6 @@ function graphStyle(directed) {
       color: colour("text"),
       "font-family": getComputedStyle(document.body).fontFamily.replace("-apple-system, ", ""),
       "font-size": LABEL_PIXELS,
-      "font-weight": "bold",
       "text-valign": "center",
       "text-margin-x": "data(dx)",
       "text-margin-y": "data(dy)",
@@ -125,8 +133,9 @@ function graphStyle(directed) {
       opacity: 0.85,
       "z-index": 2,
     },
-    "node.neighbour": { color: colour("muted"), "font-weight": "normal", "z-index": 1 },
-    "edge.neighbour": { opacity: 0.45, "arrow-scale": 0.6, "z-index": 1 },
+    "node.neighbour": { color: colour("muted"), "z-index": 1 },
+    "node.leading": { "font-weight": "bold" },
+    "edge.neighbour": { opacity: 0.6, "arrow-scale": 0.6, "z-index": 1 },
     "edge.shortfall": { "line-style": "dashed", "line-dash-pattern": [7, 3] },
     "node.crowded": { "text-opacity": 0 },
     "node.near": { "text-opacity": 1, "z-index": 3 },
@@ -152,10 +161,9 @@ function arrange(graph, width, height) {
   nodes.positions((_, at) => ({ x: points[at].x, y: points[at].y }));
   const ruler = new OffscreenCanvas(1, 1).getContext("2d");
   const labels = nodes.map((node, at) => {
-    const { size, label, part } = node.data();
+    const { size, label } = node.data();
     ruler.font = `${node.style("font-weight")} ${LABEL_PIXELS}px ${node.style("font-family")}`;
-    // Where most of the network changed, the names of the few that changed most are enough.
-    return { ...points[at], size, length: ruler.measureText(label).width, needed: part.changed && at < 6 };
+    return { ...points[at], size, length: ruler.measureText(label).width, needed: at < LEADING_NODES };
   });
   placeLabels(labels, width, height).forEach(({ dx, dy, hidden }, at) =>
     nodes[at].data({ dx, dy }).toggleClass("crowded", hidden),

@@ -34,7 +34,7 @@ function standing() {
       ? ""
       : latest.summary;
   const sentences = {
-    signalling: episode ? news : "A chart signals.",
+    signalling: episode ? news && `An episode is open. ${news}` : "A chart signals.",
     calming: `No chart signals now, but the episode is still open. ${news}`,
     muted: "The latest period is muted: nothing signals, and nothing is learned.",
     learning: "Learning what is normal. No chart can signal yet.",
