@@ -20,6 +20,8 @@ from netshift.shares.memory.scores import Scores
 
 # Only a score beyond this is worth a second look.
 _ODD = single(2.5)
+# Two Poisson deviations, on the scale of roots. A few light pairs cannot show that their node did not surge.
+_LEEWAY = single(1)
 # Pairs are many, so once grown their pool reads one period in this many. No usual cycle is a multiple of it.
 _POOL_EVERY = 5
 
@@ -107,13 +109,16 @@ def _beside_outliers(
     """
     observed, expected, z = compared
     (odd,) = (abs(z) > _ODD).nonzero()
-    had, due, rise = observed[odd], expected[odd], np.ones(len(odd), np.float32)
-    for row, end in zip((0, nodes.roles - 1), ends, strict=True):
-        others = nodes.observed[row, end[odd]] - had
-        np.maximum(rise, others / (np.maximum(totals[row, end[odd]] - due, ZERO) + ONE), out=rise)
-    senders = ends[0][odd]
-    least = np.minimum(due, memory.amount[odd] / (sent[senders] + TINY) * nodes.expected[0, senders])
-    nearest = np.minimum(np.maximum(had, least), due * rise.astype(np.float64)).astype(np.float32)
+    had, due, senders = observed[odd], expected[odd], ends[0][odd]
+    part = memory.amount[odd] / (sent[senders] + TINY)
+    by_sender = part * totals[0, senders]
+    most = np.maximum(due, by_sender).astype(np.float64)
+    for row, end, base in zip((0, nodes.roles - 1), ends, (by_sender, due), strict=True):
+        others = np.square(np.sqrt(np.maximum(nodes.observed[row, end[odd]] - had, ZERO)) + _LEEWAY)
+        rise = others / (np.maximum(totals[row, end[odd]] - base, ZERO) + ONE)
+        most = np.maximum(most, base.astype(np.float64) * rise * (nodes.z[row, end[odd]] > _ODD))
+    least = np.minimum(due, part * nodes.expected[0, senders])
+    nearest = np.minimum(np.maximum(had, least), most).astype(np.float32)
     again = scores.score(had, nearest, memory.own[odd], memory.pool).z
     z[odd] = np.where(abs(again) < abs(z[odd]), again, z[odd])
 

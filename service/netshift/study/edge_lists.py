@@ -1,0 +1,37 @@
+"""Networks as bare lists of edges between numbered nodes, one for each period, and the monitor's run over them."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from xxhash import xxh3_128_digest
+
+from netshift.config.limits import Limits
+from netshift.config.profile import Profile
+from netshift.messages.decode import decode_snapshot
+from netshift.messages.frame import Frame
+from netshift.monitor.state import StreamState
+from netshift.monitor.step import Step, advance
+from netshift.network.graph import Pairs, build_graph
+from netshift.network.roster import EMPTY_ROSTER
+
+_START, _NOW = datetime(1970, 1, 5, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
+_LIMITS = Limits()
+
+
+def step_through(state: StreamState | None, period: int, edges: Pairs, profile: Profile) -> Step:
+    """The monitor's step for a period. Each counts as a day, so cycles are found or set in periods."""
+    digest = xxh3_128_digest(np.array(edges, np.float64).tobytes())
+    frame = Frame("study", _START + timedelta(days=period), digest, *edges, interval="1d")
+    return advance(state, frame, profile, _LIMITS, _NOW)
+
+
+def read_edge_lists(snapshots: Iterable[bytes], limits: Limits) -> list[Pairs]:
+    """The edges of one stream's snapshots, without the nodes' attributes."""
+    roster, periods, profile = EMPTY_ROSTER, [], Profile()
+    for snapshot in snapshots:
+        frame = decode_snapshot(snapshot, limits)
+        bare = Frame(frame.stream, frame.time, frame.digest, frame.source, frame.target, frame.weight)
+        roster, edges, *_ = build_graph(bare, roster, profile, limits)
+        periods.append(edges)
+    return periods
