@@ -1,7 +1,7 @@
 """How many changes of structure the monitor catches and names, when they are planted in a network of counts.
 
-The network is monitored once as it is. Each trial then goes back to a period around which nothing signalled,
-and replays the next few with one change in them.
+The network is monitored as it is. Each trial then goes back to a period around which nothing signalled, and
+replays the next few with one change in them.
 """
 
 from collections.abc import Callable, Sequence
@@ -53,7 +53,11 @@ class Site(NamedTuple):
 
     def spread(self, total: float, weights: Floats) -> Floats:
         """`total` events, each on a pair drawn by its weight."""
-        return self.rng.multinomial(round(total), weights / weights.sum()).astype(np.float64) if len(weights) else weights
+        return (
+            self.rng.multinomial(round(total), weights / weights.sum()).astype(np.float64)
+            if len(weights)
+            else weights
+        )
 
 
 Planted = tuple[list[Pairs], Ints]
@@ -89,7 +93,9 @@ def scan(site: Site) -> Planted:
 def ring(site: Site) -> Planted:
     """A few ordinary nodes all send a little to each other."""
     nodes = site.ordinary(RING)
-    extra = Pairs(nodes.repeat(len(nodes)), np.tile(nodes, len(nodes)), np.full(len(nodes) ** 2, float(RING_WEIGHT)))
+    extra = Pairs(
+        nodes.repeat(len(nodes)), np.tile(nodes, len(nodes)), np.full(len(nodes) ** 2, float(RING_WEIGHT))
+    )
     return [_summed([period, extra], site.nodes) for period in site.ahead], nodes
 
 
@@ -107,38 +113,47 @@ def rewiring(site: Site) -> Planted:
 CHANGES: tuple[Callable[[Site], Planted], ...] = silence, surge, scan, ring, rewiring
 
 
-def plant_changes(periods: Sequence[Pairs], profile: Profile, trials: int, seed: int) -> list[dict[str, object]]:
+def plant_changes(
+    periods: Sequence[Pairs], profile: Profile, trials: int, seed: int
+) -> list[dict[str, object]]:
     """A row for each kind of change and one for all, with the shares of the trials caught and named."""
     _require_counts(periods)
-    states: list[StreamState | None] = [None]
-    signals, monitored = np.zeros((2, len(periods)), bool)
-    for at, edges in enumerate(periods):
-        state, result, _ = step_through(states[-1], at, edges, profile)
-        assert result is not None
-        states.append(state)
-        signals[at], monitored[at] = result.alarm, result.phase == "monitoring"
-    calm = [
-        at
-        for at in range(RECENT, len(periods) - SPAN)
-        if monitored[at - 1] and not signals[at - 1 : at + SPAN].any() and all(len(edges.value) for edges in periods[at - 1 : at + SPAN])
-    ]
-    if not calm:
-        raise ConfigError(f"of the {len(periods):,} periods, no {SPAN + 1} in a row are monitored, with traffic and no signal")
-
-    nodes, scores = 1 + max(int(np.max(edges[:2], initial=0)) for edges in periods), {}
-    for number, change in enumerate(CHANGES):
-        rng, outcomes = np.random.default_rng([seed, number]), []
-        for onset in rng.choice(calm, trials).tolist():
-            recent = _summed(periods[onset - RECENT : onset], nodes)
+    calm, signalling = _calm_periods(periods, profile)
+    nodes = 1 + max(int(np.max(edges[:2], initial=0)) for edges in periods)
+    rng = np.random.default_rng(seed)
+    onsets, outcomes = rng.choice(calm, (len(CHANGES), trials)), np.zeros((len(CHANGES), trials, 2))
+    # A second run, so that no more than one state is held at a time.
+    state = None
+    for at in range(onsets.max() + 1):
+        if due := np.argwhere(onsets == at).tolist():
+            recent = _summed(periods[at - RECENT : at], nodes)
             mean = recent._replace(value=recent.value / RECENT)
-            planted = change(Site(_summed(periods[:onset], nodes), mean, periods[onset : onset + SPAN], nodes, rng))
-            outcomes.append(_outcome(states[onset], onset, planted, profile))
-        scores[change.__name__] = np.mean(outcomes, axis=0)
-    scores["all"] = np.mean(list(scores.values()), axis=0)
+            site = Site(_summed(periods[:at], nodes), mean, periods[at : at + SPAN], nodes, rng)
+            for kind, trial in due:
+                outcomes[kind, trial] = _outcome(state, at, CHANGES[kind](site), profile)
+        state = step_through(state, at, periods[at], profile).state
+    names, shares = [change.__name__ for change in CHANGES], outcomes.mean(1)
     rows: list[dict[str, object]] = [
-        {"change": name, "caught": f"{caught:.0%}", "named": f"{named:.0%}"} for name, (caught, named) in scores.items()
+        {"change": name, "caught": f"{caught:.0%}", "named": f"{named:.0%}"}
+        for name, (caught, named) in zip([*names, "all"], [*shares, shares.mean(0)], strict=True)
     ]
-    return [*rows, {"change": "none: periods that signal", "caught": f"{signals[monitored].mean():.1%}", "named": ""}]
+    return [*rows, {"change": "none: periods that signal", "caught": f"{signalling:.1%}", "named": ""}]
+
+
+def _calm_periods(periods: Sequence[Pairs], profile: Profile) -> tuple[list[int], float]:
+    """Where a change can begin, and the share of the monitored periods that signal as they are."""
+    state, (signals, monitored) = None, np.zeros((2, len(periods)), bool)
+    for at, edges in enumerate(periods):
+        state, result, _ = step_through(state, at, edges, profile)
+        assert result is not None
+        signals[at], monitored[at] = result.alarm, result.phase == "monitoring"
+    fit = monitored & ~signals & np.array([len(edges.value) > 0 for edges in periods], bool)
+    calm = [at for at in range(RECENT, len(periods) - SPAN + 1) if fit[at - 1 : at + SPAN].all()]
+    if not calm:
+        raise ConfigError(
+            f"of the {len(periods):,} periods, no {SPAN + 1} in a row are monitored, with traffic and no signal"
+        )
+    return calm, float(signals[monitored].mean())
 
 
 def _outcome(state: StreamState | None, onset: int, planted: Planted, profile: Profile) -> tuple[bool, bool]:
@@ -162,5 +177,9 @@ def _summed(periods: Sequence[Pairs], nodes: int) -> Pairs:
 
 
 def _require_counts(periods: Sequence[Pairs]) -> None:
-    if any(((edges.value % 1 != 0) | (edges.value < 0)).any() or edges.value.sum() > 1e8 for edges in periods):
-        raise ConfigError("changes are planted in counts of events, at most 100,000,000 a period: leave out the weights")
+    if any(
+        ((edges.value % 1 != 0) | (edges.value < 0)).any() or edges.value.sum() > 1e8 for edges in periods
+    ):
+        raise ConfigError(
+            "changes are planted in counts of events, at most 100,000,000 a period: leave out the weights"
+        )

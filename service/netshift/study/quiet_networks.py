@@ -80,6 +80,14 @@ def network_records(jobs: list[NetworkJob], episodes: list[int]) -> list[dict[st
             periods, total = cells.get(cell, (0, 0))
             cells[cell] = periods + job.monitored, total + count
     return [
-        {"nodes": nodes, "bursts": bursts, "periods": periods, "episodes": total, "every": round(periods / total) if total else "never"}
-        for (nodes, bursts), (periods, total) in sorted(cells.items(), key=lambda cell: (cell[0][0], cell[0][1] == "all"))
+        {
+            "nodes": nodes,
+            "bursts": bursts,
+            "periods": periods,
+            "episodes": total,
+            "every": round(periods / total) if total else "never",
+        }
+        for (nodes, bursts), (periods, total) in sorted(
+            cells.items(), key=lambda cell: (cell[0][0], cell[0][1] == "all")
+        )
     ]
