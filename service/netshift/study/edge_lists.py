@@ -1,4 +1,4 @@
-"""Networks as bare lists of edges between numbered nodes, one for each period, and the monitor's run over them."""
+"""Networks as a bare list of edges between numbered nodes for each period, and the monitor's step for one."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta

@@ -151,13 +151,13 @@ def _calm_periods(periods: Sequence[Pairs], profile: Profile) -> tuple[list[int]
     calm = [at for at in range(RECENT, len(periods) - SPAN + 1) if fit[at - 1 : at + SPAN].all()]
     if not calm:
         raise ConfigError(
-            f"of the {len(periods):,} periods, no {SPAN + 1} in a row are monitored, with traffic and no signal"
+            f"of the {len(periods):,} periods, no {SPAN + 1} in a row are monitored, calm and not empty"
         )
     return calm, float(signals[monitored].mean())
 
 
 def _outcome(state: StreamState | None, onset: int, planted: Planted, profile: Profile) -> tuple[bool, bool]:
-    """Whether a chart signals during the change, and whether an alarm names one of its nodes, if it has any."""
+    """Whether a chart signals during the change, and whether an alarm names one of its nodes, if any."""
     (changed, culprits), caught, named = planted, False, set[str]()
     for at, edges in enumerate(changed, onset):
         state, result, alarms = step_through(state, at, edges, profile)

@@ -1,4 +1,4 @@
-"""False episodes on networks that never change, but whose nodes differ much in size, and some of which burst."""
+"""False episodes on networks that never change, whose nodes differ much in size, and some of them burst."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, get_args
@@ -39,11 +39,11 @@ def network_jobs(streams: int, seed: int, sizes: tuple[int, ...] = SIZES) -> lis
 
 
 def quiet_network(nodes: int, bursts: Bursts, seed: int) -> Iterator[Pairs]:
-    """Each period's counts, without end. A node has about 30 events on 10 pairs, or 2 on 3 in a large network."""
+    """Each period's counts, without end. The mean node has 30 events on 10 pairs; of very many, 2 on 3."""
     rng = np.random.default_rng([seed, nodes])
     events, pairs = (30, 10) if nodes < 5_000 else (2, 3)
     size = rng.lognormal(0, _SPREAD, (2, nodes))
-    # Half of a node's size, on the logarithm's scale, is in the number of its pairs, and half in their weight.
+    # One root of a node's size is in the number of its pairs, and the other in their weight.
     source, target = (rng.choice(nodes, nodes * pairs, p=root / root.sum()) for root in np.sqrt(size))
     rates = np.sqrt(size[0, source] * size[1, target]) * rng.gamma(0.5, 1, len(source))
     source, target, rates = add_up(source, target, rates, nodes, True)
