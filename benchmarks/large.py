@@ -1,4 +1,4 @@
-"""100,000 nodes in 10 categories and all charts. The roster comes with the first snapshot, which is not timed.
+"""100,000 nodes in 10 categories, and all charts. The roster comes with a first snapshot, which is not timed.
 
 Each snapshot's pairs are drawn afresh, which is the worst case for the memory of pairs.
 """

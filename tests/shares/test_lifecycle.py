@@ -124,14 +124,14 @@ def test_pairs_are_forgotten():
     layer, rng = warmed(RATES, periods=10)
     kept = RATES * (np.arange(40) < 5)[:, None]
     layer.run(changed(np.s_[5:, :], np.zeros_like, kept), 420, rng)
-    assert len(layer.state.memory.pairs.keys) <= np.count_nonzero(kept)
+    assert len(layer.state.memory.pairs.amount) <= np.count_nonzero(kept)
 
 
 def test_the_memory_keeps_to_its_limit_and_to_the_heavy_pairs(monkeypatch):
     monkeypatch.setattr(pairs, "MOST_PAIRS", 500)
     rates = changed(np.s_[:10, :10], lambda rate: rate + 30, np.full((100, 100), 0.05))
     layer, rng = Layer(), np.random.default_rng(0)
-    assert max(len(step.state.memory.pairs.keys) for step in layer.run(rates, 60, rng)) == 500
+    assert max(len(step.state.memory.pairs.amount) for step in layer.run(rates, 60, rng)) == 500
     assert named(layer.step(rng.poisson(changed((3, 4), np.zeros_like, rates)))) == {"n3", "n4"}
 
 

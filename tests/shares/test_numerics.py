@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from netshift.shares.arrays import heaviest, pair_ends
+from netshift.shares.arrays import heaviest
 from netshift.shares.charts.limits import CHARTS, FLOOD, PARTS, STRANGENESS, fit_limits
 from netshift.shares.communities.louvain import louvain, modularity, symmetric
 from netshift.shares.explain.subgraph import node_expectations
 from tests.shares.layer import Layer, blocks, uneven, warmed
 
 
-def dense(memory, values):
-    matrix = np.zeros((len(memory.communities),) * 2)
-    matrix[pair_ends(memory.pairs.keys)] = values
+def dense(now, values):
+    matrix = np.zeros((len(now.memory.communities),) * 2)
+    matrix[now.pairs.source, now.pairs.target] = values
     return matrix
 
 
@@ -36,9 +36,9 @@ def test_shares_and_pairs_are_the_discounted_sums_and_their_proportional_fit():
     memory = sum(0.975**lag * period for lag, period in enumerate(reversed(past)))
     fit = memory * (last.sum(1) / memory.sum(1))[:, None]
     fit *= last.sum(0) / fit.sum(0)
-    assert dense(now.memory, now.pairs.expected) == pytest.approx(fit, rel=1e-4)
+    assert dense(now, now.pairs.expected) == pytest.approx(fit, rel=1e-4)
     z = 2 * (np.sqrt(last + 3 / 8) - np.sqrt(fit + 3 / 8)) / np.sqrt(1 + last.sum() / (memory.sum() + 1))
-    assert dense(now.memory, now.pairs.z) == pytest.approx(z, abs=1e-4)
+    assert dense(now, now.pairs.z) == pytest.approx(z, abs=1e-4)
 
     senders = sum(0.95**lag * (period > 0).sum(0) for lag, period in enumerate(reversed(past)))
     gravity = np.outer(memory.sum(1), senders / senders.sum())
@@ -52,7 +52,7 @@ def test_the_undirected_fit_keeps_both_ends_totals():
     layer, rng = warmed(rates, directed=False)
     factors = rng.uniform(0.9, 1.1, 30)
     now = layer.step(np.round(5 * rates * np.outer(factors, factors))).scene.now
-    fit = dense(now.memory, now.pairs.expected)
+    fit = dense(now, now.pairs.expected)
     assert (fit + fit.T).sum(1) == pytest.approx(now.nodes.observed[0], rel=0.02)
 
 
@@ -74,7 +74,7 @@ def test_peeling_finds_the_densest_set():
     weights[np.ix_(candidates[:5], candidates[:5])] = 20
     weights[candidates[4:-1], candidates[5:]] = 20
     now = layer.step(weights).scene.now
-    evidence = dense(now.memory, np.minimum(now.pairs.trend, 3) * (1 - 4 * now.pairs.expected / 20)) * (
+    evidence = dense(now, np.minimum(now.pairs.trend, 3) * (1 - 4 * now.pairs.expected / 20)) * (
         weights == 20
     )
     sets = [nodes for size in range(2, 13) for nodes in combinations(candidates, size)]

@@ -1,10 +1,10 @@
-"""The layer of shares as the monitor drives it, and the plain memory of nodes that stands in where it is off."""
+"""The layer of shares as the monitor drives it, and the plain memory of nodes for where it is off."""
 
 from datetime import timedelta
 
 import numpy as np
 
-from netshift.arrays import Floats, rearranged
+from netshift.arrays import Floats, largest, rearranged
 from netshift.config.profile import Profile
 from netshift.config.terms import Term
 from netshift.detection.diagnosis.account import Account, severity_of
@@ -14,18 +14,19 @@ from netshift.monitor.resize import origins
 from netshift.monitor.tracking import Tracked
 from netshift.network.graph import Graph, without_edges
 from netshift.network.roster import COMMUNITY, Roster
+from netshift.shares.communities.names import OTHER
 from netshift.shares.journal import SharesState
-from netshift.shares.period import Phases
+from netshift.shares.period import Mix, Phases
 from netshift.shares.step import SharesInput, SharesStep, step_shares
 
 # Periods over which a node's usual weight is averaged.
 USUAL_MEMORY = 20
-# The community of a node that belongs to none yet.
-_UNPLACED = "other"
+# In standard deviations: a lasting change with less evidence than this in any term is one of the total alone.
+_ALONG_TERMS = 3.0
 
 
 def reads_communities(profile: Profile, roster: Roster) -> bool:
-    """Whether a term or a watch names the attribute that netshift learns, and the nodes have none of their own."""
+    """Whether a term or a watch names `community`, and the nodes have no such attribute of their own."""
     if (not profile.terms and not profile.watch) or COMMUNITY in roster.table.attributes:
         return False
     terms = (Term.parse(text) for text in profile.terms or () if COMMUNITY in text)
@@ -43,7 +44,7 @@ def communities_of(shares: SharesState | None, before: Roster, roster: Roster) -
     if roster is before and len(known) == len(roster):
         return tuple(known)
     by_id = dict(zip(before.table.ids, known, strict=False))
-    return tuple(by_id.get(node, _UNPLACED) for node in roster.table.ids)
+    return tuple(by_id.get(node, OTHER) for node in roster.table.ids)
 
 
 def share_out(
@@ -66,8 +67,24 @@ def share_out(
         phases,
         volume.monitored is not None,
         rates,
+        _mix(volume),
     )
     return step_shares(shares, given)
+
+
+def _mix(volume: Tracked) -> Mix:
+    """What the volume model has taken in along its terms must not come back as news of nodes and pairs."""
+    monitored, bank = volume.monitored, volume.context.derived.bank
+    if monitored is None or monitored.stayed is None:
+        return "steady"
+    change = monitored.charts.change
+    if change is None:
+        return "returned"
+    if change.age:
+        return "steady"
+    # After the total and the watches come the intercept, and then the other contrasts.
+    evidence = np.array([monitored.look.inputs.scores, bank.smoothed(monitored.look.reading)])
+    return "changed" if largest(abs(evidence[:, bank.subsets + 1 :])) >= _ALONG_TERMS else "steady"
 
 
 def share_accounts(shares: SharesStep, volume: Tracked) -> list[Account]:
@@ -110,7 +127,7 @@ def next_usual(usual: Floats, graph: Graph, volume: Tracked) -> Floats:
 
 
 def usual_weights(usual: Floats, graph: Graph, volume: Tracked, total: float) -> NodeWeights:
-    """Each node is expected to keep its usual share of `total`, with the variance of a sum of typical edges."""
+    """Each node should keep its usual share of `total`, and vary like a sum of typical edges."""
     observed, weights = _strengths(graph), np.abs(graph.edges.value)
     expected = usual * (total / usual[0].sum()) if (usual >= 0).all() and usual.any() else usual
     if not volume.context.model.directed:

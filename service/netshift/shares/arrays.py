@@ -4,7 +4,7 @@ Its arrays are as long as the network is large, so they have single precision. A
 made by `single`, since NumPy takes twice as long over a Python number.
 """
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from netshift.arrays import Flags, Ints
 
 Singles = NDArray[np.float32]
+Compact = NDArray[Any]
 Number = TypeVar("Number", np.float32, np.int64)
 
 _SHIFT, _LOW = np.array(32), np.array(2**32 - 1)
@@ -34,6 +35,15 @@ def pair_keys(source: Ints, target: Ints) -> Ints:
 
 def pair_ends(keys: Ints) -> tuple[Ints, Ints]:
     return keys >> _SHIFT, keys & _LOW
+
+
+def packed_keys(keys: Ints, nodes: int) -> Compact:
+    """The keys in half the room, as two 16-bit numbers each, if there are few enough nodes."""
+    return keys.view(np.uint32).astype(np.uint16) if nodes <= 2**16 else keys
+
+
+def unpacked_keys(keys: Compact) -> Ints:
+    return keys.astype(np.uint32).view(np.int64) if keys.dtype == np.uint16 else keys
 
 
 def ends_of(key: int) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from netshift.arrays import Ints
-from netshift.shares.arrays import pair_ends
+from netshift.shares.arrays import pair_ends, unpacked_keys
 from netshift.shares.charts.limits import BATCH, HISTORY, PARTS
 from netshift.shares.communities.partition import MOST_COMMUNITIES
 from netshift.shares.memory.scores import CLASSES
@@ -23,11 +23,12 @@ def memory_fault(memory: Memory) -> str | None:
     history, latest = memory.history.values, memory.history.latest
     shapes = (
         _are(np.float32, (measures, count), nodes.amount, nodes.exposure, nodes.own, nodes.trend),
-        _are(np.float32, (pairs.keys.size,), pairs.amount, pairs.own, pairs.trend),
+        _are(np.float32, (pairs.own.size,), pairs.amount),
+        _are(np.float16, (pairs.own.size,), pairs.own, pairs.trend),
         _are(np.float32, (count,), structure.usual, structure.seen),
         _are(np.float32, (2, measures, seasons.nodes.size), *phases),
-        _are(np.float32, (min(history.size // len(PARTS), HISTORY), len(PARTS)), history),
-        _are(np.float32, (min(latest.size // len(PARTS), BATCH), len(PARTS)), latest),
+        _are(np.float16, (min(history.size // len(PARTS), HISTORY), len(PARTS)), history),
+        _are(np.float16, (min(latest.size // len(PARTS), BATCH), len(PARTS)), latest),
         _are(np.float32, (measures, CLASSES), *astuple(nodes.pool)),
         _are(np.float32, (1, CLASSES), *astuple(pairs.pool)),
         all(length == len(cycle) for length, cycle in seasons.sums.items()),
@@ -44,7 +45,11 @@ def memory_fault(memory: Memory) -> str | None:
         _within(held, count),
         _within(memory.communities, MOST_COMMUNITIES + 1),
     )
-    if not (all(places) and _are_pairs(pairs.keys, count) and _are_pairs(held_pairs, count)):
+    if not (
+        all(places)
+        and _are_pairs(pairs.keys, count, pairs.own.size)
+        and _are_pairs(held_pairs, count, len(held_pairs))
+    ):
         return "it names a node that it does not have"
     if (
         any((values < 0).any() for values in (nodes.amount, pairs.amount, *phases))
@@ -62,7 +67,9 @@ def period_fault(period: Period, memory: Memory) -> str | None:
     else:
         fits = moved.shape == (before,) and _within(moved + 1, period.nodes + 1)
     if not (
-        fits and _are_pairs(period.keys, period.nodes) and _are(np.float32, period.keys.shape, period.weights)
+        fits
+        and _are_pairs(period.keys, period.nodes, period.weights.size)
+        and _are(np.float32, (period.weights.size,), period.weights)
     ):
         return "its nodes and pairs do not fit the memory"
     if any(phase >= length for length, phase in period.phases):
@@ -78,7 +85,8 @@ def _within(values: Ints, count: int) -> bool:
     return _are(np.int64, (values.size,), values) and bool(((values >= 0) & (values < count)).all())
 
 
-def _are_pairs(keys: Ints, count: int) -> bool:
-    if not _are(np.int64, (keys.size,), keys):
+def _are_pairs(keys: NDArray[Any], nodes: int, count: int) -> bool:
+    if not (_are(np.int64, (count,), keys) or _are(np.uint16, (2 * count,), keys)):
         return False
-    return bool((np.diff(keys) > 0).all()) and all(_within(ends, count) for ends in pair_ends(keys))
+    keys = unpacked_keys(keys)
+    return bool((np.diff(keys) > 0).all()) and all(_within(ends, nodes) for ends in pair_ends(keys))

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from netshift.arrays import Ints
-from netshift.shares.arrays import TINY, Singles, ends_of, find, pair_ends, single
+from netshift.shares.arrays import TINY, Singles, ends_of, find, pair_ends, single, unpacked_keys
 from netshift.shares.charts.holds import log_change, recovered
 from netshift.shares.charts.rings import NO_RING, Ring, densest_ring
 from netshift.shares.charts.structure import SETTLING, StructureComparison, compare_structure
@@ -26,7 +26,9 @@ class Comparison(NamedTuple):
     """Weights are in the memory's unit."""
 
     memory: Memory
-    """From before the period, but with its nodes and pairs in it."""
+    """From before the period, but with its nodes in it."""
+    table: PairMemory
+    """The memory's pairs and the period's."""
     pace: Pace
     ends: tuple[Ints, Ints]
     """Of the pairs that are present."""
@@ -36,13 +38,14 @@ class Comparison(NamedTuple):
     structure: StructureComparison
 
 
-def compare(memory: Memory, period: Period) -> Comparison:
-    """Nodes and pairs that are back where they were before a lasting change are rebased first."""
-    pace, ends, weights = pace_at(memory.age, period.phases), pair_ends(period.keys), period.weights
+def compare(memory: Memory, table: PairMemory, period: Period) -> Comparison:
+    """`table` has the memory's pairs. Nodes and pairs that are back from a lasting change are rebased."""
+    keys = unpacked_keys(period.keys)
+    pace, ends, weights = pace_at(memory.age, period.phases), pair_ends(keys), period.weights
     if memory.unit != 1:
         weights = np.minimum(weights / np.float64(memory.unit), _HEAVIEST).astype(np.float32)
     weights = np.minimum(np.maximum(weights, _LIGHTEST), _HEAVIEST)
-    joined = join(memory.pairs, period.keys)
+    joined = join(table, keys)
 
     observed = measure(ends, weights, joined.new, memory.nodes.amount.shape)
     nodes = compare_nodes(memory.nodes, observed, period.phases, pace)
@@ -57,10 +60,8 @@ def compare(memory: Memory, period: Period) -> Comparison:
         back, holds = recovered(memory.pair_holds, partial(pair_changes, joined.memory, had))
         if back:
             at = pair_positions(joined.memory, back)
-            joined = joined._replace(memory=rebased_pairs(joined.memory, at, had[at], float(had.sum()), pace))
+            joined = joined._replace(memory=rebased_pairs(joined.memory, at, had[at], float(had.sum())))
             memory = replace(memory, pair_holds=holds)
-    if joined.memory is not memory.pairs:
-        memory = replace(memory, pairs=joined.memory)
 
     pairs = compare_pairs(joined, weights, nodes, pace)
     # While the memory catches up with a new structure, whole communities look like rings.
@@ -69,7 +70,7 @@ def compare(memory: Memory, period: Period) -> Comparison:
     structure = compare_structure(
         memory.structure, joined, ends, weights, nodes, pairs, memory.communities, held
     )
-    return Comparison(memory, pace, ends, nodes, pairs, ring, structure)
+    return Comparison(memory, joined.memory, pace, ends, nodes, pairs, ring, structure)
 
 
 def node_changes(now: NodeComparison, nodes: list[int]) -> list[float]:

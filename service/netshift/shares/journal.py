@@ -41,7 +41,7 @@ def first_state(memory: Memory, serial: int) -> SharesState:
 
 def next_state(state: SharesState, period: Period, memory: Memory, may_cut: bool = True) -> SharesState:
     """`memory` is what `period` made of the state's."""
-    paid = state.paid + _PERIOD_PAYS + _PAIR_PAYS * len(period.keys)
+    paid = state.paid + _PERIOD_PAYS + _PAIR_PAYS * len(period.weights)
     journal = (*state.journal, Entry(period, state.identity))
     if may_cut and (paid >= _size(memory) or len(journal) > LONGEST_JOURNAL):
         journal, paid = (), 0
@@ -61,10 +61,5 @@ def _size(memory: Memory) -> int:
     seasons = (
         2 * sum(nodes.seasons.sums) * len(nodes.seasons.nodes) * len(nodes.amount) * nodes.amount.itemsize
     )
-    return (
-        20 * len(memory.pairs.keys)
-        + 5 * nodes.amount.nbytes
-        + seasons
-        + memory.history.values.nbytes
-        + _PERIOD_PAYS
-    )
+    pairs = memory.pairs.keys.nbytes + 2 * memory.pairs.amount.nbytes
+    return pairs + 5 * nodes.amount.nbytes + seasons + memory.history.values.nbytes + _PERIOD_PAYS

@@ -11,7 +11,7 @@ from netshift.shares.charts.limits import EMPTY_HISTORY, History
 from netshift.shares.charts.structure import StructureMemory, empty_structure, resized_structure
 from netshift.shares.communities.partition import NO_COMMUNITY
 from netshift.shares.memory.nodes import NodeMemory, empty_nodes, resized_nodes
-from netshift.shares.memory.pairs import PairMemory, empty_pairs, moved_keys, moved_pairs
+from netshift.shares.memory.pairs import PackedPairs, empty_pairs, moved_keys, moved_pairs, packed, unpacked
 
 
 class Memory(Struct, frozen=True):
@@ -21,7 +21,7 @@ class Memory(Struct, frozen=True):
     unit: float
     """The weight that counts as one event."""
     nodes: NodeMemory
-    pairs: PairMemory
+    pairs: PackedPairs
     structure: StructureMemory
     communities: Ints
     """Each node's, from 1; 0 for none."""
@@ -40,7 +40,7 @@ def resized(memory: Memory, count: int, moved: Ints | None) -> Memory:
     if moved is not None:
         memory = replace(
             memory,
-            pairs=moved_pairs(memory.pairs, moved, memory.directed),
+            pairs=packed(moved_pairs(unpacked(memory.pairs), moved, memory.directed), count),
             node_holds=moved_holds(memory.node_holds, moved.take),
             pair_holds=moved_holds(memory.pair_holds, lambda keys: moved_keys(keys, moved, memory.directed)),
         )

@@ -12,12 +12,12 @@ from netshift.model.families.base import Family
 from netshift.network.graph import Graph
 from netshift.network.roster import Roster
 from netshift.shares.advance import Advance, advance
-from netshift.shares.arrays import pair_keys
+from netshift.shares.arrays import packed_keys, pair_keys
 from netshift.shares.charts.limits import CHARTS
 from netshift.shares.explain.findings import find
 from netshift.shares.explain.scene import Finding, Scene
 from netshift.shares.journal import SharesState, first_state, next_state
-from netshift.shares.period import Period, Phases, Rules
+from netshift.shares.period import Mix, Period, Phases, Rules
 
 # A change is the new normal when it has signalled for this many periods more than close an episode.
 _PATIENCE = 2
@@ -34,6 +34,7 @@ class SharesInput(NamedTuple):
     may_signal: bool
     rates: Mapping[str, float]
     """For each of the layer's charts that is on, the false signals a period that it may give."""
+    mix: Mix = "steady"
 
 
 class Reading(NamedTuple):
@@ -76,7 +77,15 @@ def _period(given: SharesInput, has_past: bool) -> Period:
     nodes, pairs, structure = (given.rates.get(name, 0.0) * given.may_signal for name in CHARTS)
     rules = Rules(profile.directed, (nodes, pairs, structure), profile.detection.resolve_after + _PATIENCE)
     moved = _moved(given.previous_roster, graph.roster) if has_past else None
-    return Period(len(graph.roster), moved, pair_keys(source, target), sizes, given.phases, rules)
+    return Period(
+        len(graph.roster),
+        moved,
+        packed_keys(pair_keys(source, target), len(graph.roster)),
+        sizes,
+        given.phases,
+        rules,
+        given.mix,
+    )
 
 
 def _moved(before: Roster, now: Roster) -> Ints | None:

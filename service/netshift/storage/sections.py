@@ -20,6 +20,8 @@ _DTYPES: dict[int, np.dtype[Any]] = {
     3: np.dtype("<f4"),
     4: np.dtype("<i4"),
     5: np.dtype("u1"),
+    6: np.dtype("<f2"),
+    7: np.dtype("<u2"),
 }
 _CODES = {dtype: code for code, dtype in _DTYPES.items()}
 _SHAPES = [struct.Struct(f"<B{dimensions}I") for dimensions in range(4)]

@@ -4,24 +4,21 @@ The records are frozen: a change to one needs a new format. Loading replays the 
 """
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
 
 from netshift.errors import StateError
 from netshift.shares.advance import advance
-from netshift.shares.arrays import pair_ends, pair_keys
 from netshift.shares.checks import memory_fault, period_fault
 from netshift.shares.journal import SharesState, first_state, next_state
-from netshift.shares.period import Period, Rules
+from netshift.shares.period import Period
 from netshift.shares.state import Memory
 from netshift.storage.sections import Record, decode, encode, recast
 
 PREFIX = "shares/"
 _CHECKPOINT, _ENTRY = PREFIX + "memory", PREFIX + "period/{}"
-# With no more nodes than this, a pair is stored in 32 bits.
-_FEW_NODES = 46_340
 
 Array = np.ndarray
 Natural = Annotated[int, Meta(ge=0, lt=2**62)]
@@ -110,15 +107,20 @@ class _Checkpoint(Record, frozen=True):
     memory: _Memory
 
 
+class _Rules(Record, frozen=True):
+    directed: bool
+    rates: tuple[Rate, Rate, Rate]
+    patience: Natural
+
+
 class _Period(Record, frozen=True):
     nodes: Natural
     moved: Array | None
     keys: Array
     weights: Array
     phases: tuple[tuple[Natural, Natural], ...]
-    directed: bool
-    rates: tuple[Rate, Rate, Rate]
-    patience: Natural
+    rules: _Rules
+    mix: Literal["steady", "changed", "returned"]
 
 
 def dump_shares(state: SharesState | None, since: SharesState | None = None) -> dict[str, bytes | None]:
@@ -129,7 +131,7 @@ def dump_shares(state: SharesState | None, since: SharesState | None = None) -> 
         steps = state.serial - since.serial
         if 0 < steps <= len(state.journal) and state.journal[-steps].parent is since.identity:
             added = enumerate(state.journal[-steps:], since.serial + 1)
-            return {_ENTRY.format(serial): encode(_stored(entry.period)) for serial, entry in added}
+            return {_ENTRY.format(serial): encode(recast(entry.period, _Period)) for serial, entry in added}
     sections: dict[str, bytes | None] = {}
     if since is not None:
         sections = {_ENTRY.format(since.serial - back): None for back in range(len(since.journal))}
@@ -149,36 +151,10 @@ def load_shares(sections: Mapping[str, bytes]) -> SharesState | None:
     _refuse(_CHECKPOINT, memory_fault(memory))
     state = first_state(memory, checkpoint.serial)
     for serial in range(checkpoint.serial + 1, checkpoint.serial + count):
-        period = _period(decode(sections, _ENTRY.format(serial), _Period))
+        period = recast(decode(sections, _ENTRY.format(serial), _Period), Period)
         _refuse(_ENTRY.format(serial), period_fault(period, state.memory))
         state = next_state(state, period, advance(state.memory, period).memory, may_cut=False)
     return state
-
-
-def _stored(period: Period) -> _Period:
-    keys: Array = period.keys
-    if period.nodes <= _FEW_NODES:
-        source, target = pair_ends(keys)
-        keys = (source * period.nodes + target).astype(np.int32)
-    rules = period.rules
-    return _Period(
-        period.nodes,
-        period.moved,
-        keys,
-        period.weights,
-        period.phases,
-        rules.directed,
-        rules.rates,
-        rules.patience,
-    )
-
-
-def _period(stored: _Period) -> Period:
-    keys = stored.keys
-    if keys.dtype == np.int32:
-        keys = pair_keys(*np.divmod(keys.astype(np.int64), max(stored.nodes, 1)))
-    rules = Rules(stored.directed, stored.rates, stored.patience)
-    return Period(stored.nodes, stored.moved, keys, stored.weights, stored.phases, rules)
 
 
 def _refuse(name: str, fault: str | None) -> None:

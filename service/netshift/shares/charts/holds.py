@@ -6,7 +6,6 @@ it is rebased again without a signal, for a recovery is no new alarm.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -20,7 +19,7 @@ MOST_HELD = 200
 # A recovery undoes the logarithm of the change to within this part of it.
 _UNDONE = 0.5
 # A former level is remembered for this many spans.
-_SHIFT_SPANS = 3
+SHIFT_SPANS = 3
 
 Changes = Callable[[list[int]], list[float]]
 
@@ -46,13 +45,6 @@ class Holds(Struct, frozen=True):
     shifts: dict[int, Shift]
 
 
-class Verdict(NamedTuple):
-    holds: Holds
-    rebased: list[int]
-    bursts: dict[int, tuple[float, ...]]
-    """Those that have stopped signalling, with their own variances."""
-
-
 NO_HOLDS = Holds({}, {})
 
 
@@ -74,8 +66,11 @@ def lasting(holds: Holds, signals: Iterable[int], patience: int) -> list[int]:
 
 def judge(
     holds: Holds, signals: Mapping[int, list[float]], rebased: list[int], changes: Changes, pace: Pace
-) -> Verdict:
-    """`signals` has the own variances that each would learn from this period."""
+) -> tuple[Holds, dict[int, tuple[float, ...]]]:
+    """The next holds, and those that have stopped signalling, with their own variances.
+
+    `signals` has the own variances that each would learn from this period.
+    """
     held = {}
     for key, own in signals.items():
         before = holds.held.get(key, Hold(0, tuple(own)))
@@ -83,9 +78,9 @@ def judge(
             held[key] = Hold(before.periods + 1, before.burst)
     shifts = {key: shift for key, shift in holds.shifts.items() if shift.until > pace.age}
     for key, change in zip(rebased, changes(rebased) if rebased else [], strict=True):
-        shifts[key] = Shift(change, pace.age + _SHIFT_SPANS * pace.span)
+        shifts[key] = Shift(change, pace.age + SHIFT_SPANS * pace.span)
     bursts = {key: hold.burst for key, hold in holds.held.items() if key not in signals}
-    return Verdict(Holds(held, dict(list(shifts.items())[-MOST_HELD:])), rebased, bursts)
+    return Holds(held, dict(list(shifts.items())[-MOST_HELD:])), bursts
 
 
 def moved_holds(holds: Holds, move: Callable[[Ints], Ints]) -> Holds:

@@ -17,7 +17,7 @@ from msgspec import Struct
 from scipy.special import ndtri
 
 from netshift.arrays import Floats
-from netshift.shares.arrays import Singles
+from netshift.shares.arrays import Compact
 from netshift.shares.memory.pace import Pace
 from netshift.shares.memory.scores import Pool
 
@@ -49,22 +49,26 @@ FEWEST = 12
 # A statistic this many times its limit is a change beyond doubt, and says nothing of ordinary periods.
 _BEYOND_DOUBT = 3.0
 _TAIL = 0.1
+# Half precision holds no more.
+_LARGEST = 60_000.0
 # From the median to the 90th percentile: in a Gumbel law's scales, and in a normal one's deviations.
 _GUMBEL_GAP, _NORMAL_GAP = 1.884, 1.282
 # A normal law's mean excess over its 90th percentile.
 _NORMAL_EXCESS = 0.473
-# Bursts can be rarer than u shows, so beta is the mean excess over u, up to this many times what the
-# percentiles say. More would let changes hide one another. Falls end at zero, and need none of it.
-_HEAVIEST_TAIL = np.array([1.0 if part.kind in ("fall", "stop") else 3.0 for part in PARTS])
+# Bursts can be rarer than u shows, so beta is the mean excess over u if that is more than the percentiles say,
+# up to this. More would let changes hide one another. Falls end at zero, and need none of it.
+_HEAVIEST_TAIL = np.array([0.0 if part.kind in ("fall", "stop") else 1.5 for part in PARTS])
+# From n periods, beta is doubtful, and is raised by this over n.
+_DOUBT = 12
 # Above the density of any tree, and below that of four nodes that all deal with each other.
 _LEAST_RING = 3.5
 _PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
 
 
 class History(Struct, frozen=True):
-    values: Singles
-    """(periods, parts), oldest first."""
-    latest: Singles
+    values: Compact
+    """(periods, parts), oldest first, in half precision."""
+    latest: Compact
     """The periods that do not fill a batch yet."""
     limits: tuple[float, ...]
     """Infinite for a part that cannot signal."""
@@ -72,7 +76,7 @@ class History(Struct, frozen=True):
     """Those that the limits are for; None if the values have changed since."""
 
 
-_NONE = np.zeros((0, len(PARTS)), np.float32)
+_NONE = np.zeros((0, len(PARTS)), np.float16)
 EMPTY_HISTORY = History(_NONE, _NONE, (math.inf,) * len(PARTS), None)
 
 
@@ -86,20 +90,20 @@ def refitted(history: History, rates: Rates, nodes: Pool, pairs: Pool) -> Histor
     )
 
 
-def fit_limits(values: Singles, rates: Rates, nodes: float, pairs: float) -> Floats:
+def fit_limits(values: Compact, rates: Rates, nodes: float, pairs: float) -> Floats:
     """Each part's limit, for a network with this many active nodes and pairs."""
     allowed = np.repeat(np.divide(rates, _PARTS_IN_CHART), _PARTS_IN_CHART)
     rate = np.maximum(allowed, 1e-100)
     least = -ndtri(rate / np.repeat([nodes, pairs, 1.0], _PARTS_IN_CHART))
     least[RING] = _LEAST_RING
 
-    ordered = np.sort(values, axis=0)
+    ordered = np.sort(values.astype(np.float32), axis=0)
     cut = len(ordered) - 1 - round(_TAIL * len(ordered))
     middle, high = ordered[len(ordered) // 2].astype(np.float64), ordered[cut].astype(np.float64)
     scale = (high - middle) / _GUMBEL_GAP
     # The largest may be a real change, and counts as the next. Twice is a habit.
     excess = np.add.reduce(np.minimum(ordered[cut + 1 :], ordered[-2]) - high) / (len(ordered) - cut - 1)
-    scale = np.minimum(np.maximum(excess, scale), _HEAVIEST_TAIL * scale)
+    scale = np.maximum(np.minimum(excess, _HEAVIEST_TAIL), scale) * (1 + _DOUBT / len(ordered))
     limits = high + scale * np.log(_TAIL / rate)
     single = CHARTS["structure"]
     normal = middle + (high - middle) / _NORMAL_GAP * least
@@ -113,7 +117,9 @@ def next_history(
     """`strength` is the largest statistic over its limit. A change that is `going_on` is kept only once."""
     if pace.age < FIRST_KEPT or strength >= (1 if going_on else _BEYOND_DOUBT):
         return history
-    latest = np.concatenate([history.latest, np.array([values], np.float32)])
+    latest = np.concatenate(
+        [history.latest, np.array([[min(value, _LARGEST) for value in values]], np.float16)]
+    )
     if len(latest) < (BATCH if len(history.values) >= 4 * BATCH else _SMALL_BATCH):
         return History(history.values, latest, history.limits, history.rates)
     return History(

@@ -21,7 +21,7 @@ from netshift.arrays import Ints, largest
 from netshift.shares.arrays import ONE, TINY, Singles, carried, single, sums
 from netshift.shares.memory.fitting import PairComparison
 from netshift.shares.memory.nodes import PARTNERS, NodeComparison
-from netshift.shares.memory.pace import FIRST_SCORED, Pace
+from netshift.shares.memory.pace import FIRST_SCORED, MOST_ADDED, Pace
 from netshift.shares.memory.pairs import Joined
 from netshift.shares.memory.scores import LARGEST_STEP, SUPPORT, TREND_KEPT, TREND_SCALE
 
@@ -106,7 +106,10 @@ def compare_structure(
     # The strangest sender is left out: what one node does is for the chart `nodes`.
     strangeness = (float(np.add.reduce(each)) - max(largest(each), 0)) / math.sqrt(variance)
 
-    persistence = _persistence(pairs, joined.memory.trend, communities, held)
+    # Under far more traffic than the memory was learned from, its own errors persist.
+    persistence = memory.baselines[1].mean
+    if pairs.doubt <= MOST_ADDED:
+        persistence = _persistence(pairs, joined.memory.trend, communities, held)
 
     values, statistics, baselines = (strangeness, persistence), [], []
     for value, baseline, least in zip(values, memory.baselines, _LEAST_VARIANCES, strict=True):

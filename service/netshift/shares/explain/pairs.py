@@ -22,7 +22,7 @@ def pair_finding(scene: Scene, at: int, chart: str, statistic: float, strength: 
     first, second = map(scene.name, ends)
     where = f"from {first} to {second}" if scene.profile.directed else f"between {first} and {second}"
     verb = "surged" if cause.direction == "up" else "fell" if observed else "stopped"
-    held = scene.now.memory.pair_holds.held.get(int(scene.now.memory.pairs.keys[at]))
+    held = scene.now.memory.pair_holds.held.get(int(scene.now.table.keys[at]))
     began = max(periods_before(float(pairs.steps[at]), float(pairs.trend[at])), held.periods if held else 0)
     sentence = f"Traffic {where} {verb}: {scene.against(cause)}."
     return Finding(

@@ -69,7 +69,7 @@ class Scene:
     def pair_weights(self, expected: Singles) -> Singles:
         """The pairs' expected weights, where the nodes' measures are `expected`."""
         pairs, totals = self.now.pairs, expected[self.now.nodes.rows(WEIGHT)]
-        return fitted(self.now.memory.pairs.amount, (pairs.source, pairs.target), pairs.sent, totals)
+        return fitted(self.now.table.amount, (pairs.source, pairs.target), pairs.sent, totals)
 
     @property
     def unit(self) -> float:

@@ -1,5 +1,7 @@
 """What a signal of `structure` is about: communities that merge or split, or else pairs at large."""
 
+import math
+
 import numpy as np
 
 from netshift.arrays import Flags, Ints
@@ -18,10 +20,13 @@ from netshift.shares.memory.scores import TREND_KEPT
 _MERGE_RATIO, _MERGE_PART = 1.5, 0.5
 # One splits if the traffic between its parts is no more than this part of the expected.
 _SPLIT_RATIO = 0.4
-# Either must be this many Poisson deviations from the expected.
+# Any change must be this many Poisson deviations from the expected, or its figures would not show it.
 _CLEAR = 4.0
 # Pairs that are remembered with less than these parts of what their ends' sizes would give them are unusual.
 _UNUSUAL = 0.03, 0.1, 0.3, 1.0
+# Pairs with a trend above these have been gaining.
+_GAINING = 0.0, 2.0, 4.0
+_FEWEST_PAIRS = 3
 # A finding keeps this many of its pairs, which is more than a picture has room for.
 _MOST_PAIRS_KEPT = 500
 
@@ -70,7 +75,7 @@ def _merge(scene: Scene, statistic: float) -> Finding | None:
 
 def _split(scene: Scene, statistic: float) -> Finding | None:
     """Cluster the community that strays most by its pairs' trends, and test the cut on this period."""
-    pairs, labels, memory = scene.now.pairs, scene.now.memory.communities, scene.now.memory.pairs
+    pairs, labels, memory = scene.now.pairs, scene.now.memory.communities, scene.now.table
     home = np.where(labels[pairs.source] == labels[pairs.target], labels[pairs.source], NO_COMMUNITY)
     straying = np.bincount(home, pairs.steps * memory.trend, 1)
     if labels.any():
@@ -108,22 +113,22 @@ def _split(scene: Scene, statistic: float) -> Finding | None:
 
 
 def _rewiring(scene: Scene, statistic: float, which: int) -> Finding | None:
-    pairs, memory = scene.now.pairs, scene.now.memory.pairs
+    pairs, memory = scene.now.pairs, scene.now.table
     if which:
-        (chosen,), which_pairs = (memory.trend > 0).nonzero(), "pairs that had begun to gain it"
+        choices = [(memory.trend > bound).nonzero()[0] for bound in _GAINING]
     else:
         ratio = affinity(memory.amount, (pairs.source, pairs.target), scene.now.structure.margins)
         choices = [(ratio < bound).nonzero()[0] for bound in _UNUSUAL]
-        chosen = max(choices, key=lambda chosen: np.subtract(*np.sqrt(_weights(scene, chosen))))
-        which_pairs = "pairs that seldom have much"
-    observed, expected = _weights(scene, chosen)
-    if observed <= expected:
+    chosen = max(choices, key=lambda chosen: _excess(scene, chosen))
+    used = int(np.count_nonzero(pairs.observed[chosen]))
+    if _excess(scene, chosen) < _CLEAR or used < _FEWEST_PAIRS:
         return None
-    nodes = _movers(scene, chosen, up=True)
-    cause = scene.group("rewiring", which_pairs, nodes, statistic, (observed, expected))
+    nodes, label = _movers(scene, chosen, up=True), ("little-used pairs", "pairs on the rise")[which]
+    cause = scene.group("rewiring", label, nodes, statistic, _weights(scene, chosen))
+    moved = ("has moved to {:,} little-used pairs", "keeps moving to the same {:,} pairs")[which].format(used)
     sentence = (
-        f"Who deals with whom has changed: traffic moved to {which_pairs}, which carried "
-        f"{scene.against(cause)}, most of all at {scene.names(nodes[:3], min(len(nodes), 3))}."
+        f"Who deals with whom has changed, most at nodes {scene.names(nodes[:3], min(len(nodes), 3))}. "
+        f"Traffic {moved}: {scene.against(cause)}."
     )
     return _finding(scene, "rewiring", cause, sentence, nodes, chosen)
 
@@ -146,6 +151,12 @@ def _finding(scene: Scene, key: str, cause: Cause, sentence: str, nodes: list[in
 
 def _weights(scene: Scene, pairs: Ints) -> tuple[float, float]:
     return float(scene.now.pairs.observed[pairs].sum()), float(scene.now.pairs.expected[pairs].sum())
+
+
+def _excess(scene: Scene, pairs: Ints) -> float:
+    """In Poisson deviations."""
+    observed, expected = _weights(scene, pairs)
+    return 2 * (math.sqrt(observed + 3 / 8) - math.sqrt(expected + 3 / 8))
 
 
 def _movers(scene: Scene, pairs: Ints, up: bool) -> list[int]:

@@ -14,7 +14,7 @@ from netshift.arrays import Ints, smallest
 from netshift.shares.arrays import ONE, TINY, ZERO, Singles, pair_ends, single, sums
 from netshift.shares.memory import scores
 from netshift.shares.memory.nodes import WEIGHT, NodeComparison
-from netshift.shares.memory.pace import SHORTEST_SPAN, Pace
+from netshift.shares.memory.pace import MOST_ADDED, SHORTEST_SPAN, Pace
 from netshift.shares.memory.pairs import Joined, PairMemory
 from netshift.shares.memory.scores import Scores
 
@@ -24,6 +24,8 @@ _ODD = single(2.5)
 _LEEWAY = single(1)
 # Pairs are many, so once grown their pool reads one period in this many. No usual cycle is a multiple of it.
 _POOL_EVERY = 5
+# A rebased weight stands for no more periods than this, however quiet its period was.
+_MOST_PERIODS = 2_000.0
 
 
 class PairComparison(NamedTuple):
@@ -35,6 +37,8 @@ class PairComparison(NamedTuple):
     expected: Singles
     sent: Singles
     """For each node, the remembered weight that it sent; in an undirected network, that it had."""
+    doubt: float
+    """The period's total over the memory's."""
     scores: Scores
     z: Singles
     steps: Singles
@@ -57,12 +61,13 @@ def compare_pairs(joined: Joined, weights: Singles, nodes: NodeComparison, pace:
     expected = fitted(memory.amount, ends, sent, totals)
 
     # The memory is as uncertain as its total is small beside this one.
-    own = memory.own * (ONE + np.add.reduce(totals[0]) / (np.add.reduce(sent) + ONE))
+    doubt = float(np.add.reduce(totals[0])) / (float(np.add.reduce(sent)) + 1)
+    own = memory.own * (1 + doubt)
     found = scores.score(observed, expected, own, memory.pool)
     if has_outliers:
         _beside_outliers(replace(memory, own=own), nodes, ends, (observed, expected, found.z), sent, totals)
     weighed = scores.weigh(found.z, memory.trend, pace)
-    return PairComparison(source, target, observed, expected, sent, found, found.z, *weighed)
+    return PairComparison(source, target, observed, expected, sent, doubt, found, found.z, *weighed)
 
 
 def _without_surges(nodes: NodeComparison, ends: tuple[Ints, Ints], weights: Singles) -> Singles:
@@ -131,6 +136,8 @@ def next_pairs(memory: PairMemory, now: PairComparison, pace: Pace, held: Ints |
         steps = steps.copy()
         taken[held] = steps[held] = 0
     taken += now.expected
+    if pace.scored and now.doubt > MOST_ADDED:
+        taken *= MOST_ADDED / now.doubt
     taken += memory.amount * pace.pairs_kept
     if pace.age < SHORTEST_SPAN or pace.age % _POOL_EVERY == 0:
         counted = scores.informative(now.observed, now.expected)
@@ -138,10 +145,17 @@ def next_pairs(memory: PairMemory, now: PairComparison, pace: Pace, held: Ints |
     return PairMemory(memory.keys, taken, scores.next_own(memory.own, steps, pace), now.trend, pool)
 
 
-def rebased_pairs(memory: PairMemory, at: Ints, weights: Singles, total: float, pace: Pace) -> PairMemory:
+def remixed_pairs(memory: PairMemory, now: PairComparison) -> PairMemory:
+    """All pairs follow this period, and keep little of their past."""
+    periods = np.minimum(memory.amount.sum() / (now.observed.sum() + TINY), _MOST_PERIODS, dtype=np.float32)
+    amount = scores.followed(memory.amount, now.observed, now.expected, periods) * scores.KEPT_AFTER_CHANGE
+    return replace(memory, amount=amount, trend=np.zeros_like(amount))
+
+
+def rebased_pairs(memory: PairMemory, at: Ints, weights: Singles, total: float) -> PairMemory:
     """These pairs forget their past for this period's `weights`, of a `total` over all pairs."""
     amount, trend = memory.amount.copy(), memory.trend.copy()
     amount[at] = trend[at] = 0
     remembered, rest = float(amount.sum()), total - float(weights.sum())
-    amount[at] = weights * (min(remembered / rest, 10.0 * pace.span) if rest > 0 < remembered else 1.0)
+    amount[at] = weights * (min(remembered / rest, _MOST_PERIODS) if rest > 0 < remembered else 1.0)
     return replace(memory, amount=amount, trend=trend)

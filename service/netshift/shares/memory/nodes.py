@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from netshift.arrays import Flags, Ints, largest
 from netshift.shares.arrays import ONE, TINY, Singles, carried, single
 from netshift.shares.memory import scores, seasons
-from netshift.shares.memory.pace import Pace
+from netshift.shares.memory.pace import MOST_ADDED, Pace
 from netshift.shares.memory.scores import Pool, Scores
 from netshift.shares.memory.seasons import NO_SEASONS, Seasons
 from netshift.shares.period import Phases
@@ -26,7 +26,7 @@ _LEAST_REST = 0.02
 # When all nodes stray at once, as on a holiday, the period's own mean square is the yardstick. No node adds
 # more than this to it, and as many calm nodes are counted in, so that one alone cannot raise it.
 _CROWD = single(9)
-_FADED = single(1e-3)
+_FADED, _OVER_MOST_ADDED = single(1e-3), single(1 / MOST_ADDED)
 # By the number of rows: 0 for new partners, whose total may be one node's, and would hide it.
 _DOUBTED = {rows: np.repeat(np.float32([1, 1, 0]), rows // 3)[:, None] for rows in (3, 6)}
 
@@ -47,6 +47,7 @@ class NodeComparison(NamedTuple):
     share: Singles
     expected: Singles
     exposure: Singles
+    doubt: Singles
     scores: Scores
     counted: Singles
     z: Singles
@@ -108,11 +109,12 @@ def compare_nodes(memory: NodeMemory, observed: Singles, phases: Phases, pace: P
     share /= np.add.reduce(share, 1, keepdims=True) + TINY
 
     expected = share * totals
-    found = _score(memory, observed, expected, totals)
+    doubt = _doubt(memory, totals)
+    found = scores.score(observed, expected, memory.own * (doubt + ONE), memory.pool)
     squares = found.z * found.z
     if pace.scored and largest(squares) > _DISTORTING**2:
         totals, found = _without_outliers(memory, observed, share, totals, found)
-        expected, squares = share * totals, found.z * found.z
+        expected, squares, doubt = share * totals, found.z * found.z, _doubt(memory, totals)
 
     counted = scores.informative(observed, expected)
     crowd = np.add.reduce(np.minimum(squares, _CROWD) * counted, 1, keepdims=True)
@@ -120,14 +122,14 @@ def compare_nodes(memory: NodeMemory, observed: Singles, phases: Phases, pace: P
     z = found.z / np.sqrt(np.maximum(crowd, ONE), dtype=np.float32)
     exposure = totals if season is None else totals * season
     weighed = scores.weigh(z, memory.trend, pace)
-    return NodeComparison(observed, share, expected, exposure, found, counted, z, *weighed, cycles, factors)
+    return NodeComparison(
+        observed, share, expected, exposure, doubt, found, counted, z, *weighed, cycles, factors
+    )
 
 
-def _score(memory: NodeMemory, observed: Singles, expected: Singles, totals: Singles) -> Scores:
-    """A share is as uncertain as the total that it was learned from is small beside this one."""
-    doubt = totals * _DOUBTED[len(totals)] / np.maximum(memory.exposure, ONE)
-    doubt += ONE
-    return scores.score(observed, expected, memory.own * doubt, memory.pool)
+def _doubt(memory: NodeMemory, totals: Singles) -> Singles:
+    """A share is as uncertain as this period's total is large beside the one that it was learned from."""
+    return totals * _DOUBTED[len(totals)] / np.maximum(memory.exposure, ONE)
 
 
 def _without_outliers(
@@ -144,7 +146,9 @@ def _without_outliers(
         rest, had = (share * kept).sum(1, keepdims=True), (observed * kept).sum(1, keepdims=True)
         implied = np.minimum(had / np.maximum(rest, _LEAST_REST), scores.LARGEST)
         totals = np.where(rest > _LEAST_REST, implied, totals)
-        found = _score(memory, observed, share * totals, totals)
+        found = scores.score(
+            observed, share * totals, memory.own * (_doubt(memory, totals) + ONE), memory.pool
+        )
     return totals, found
 
 
@@ -156,6 +160,8 @@ def next_nodes(
     if held is not None:
         trust, steps = trust.copy(), steps.copy()
         trust[:, held] = steps[:, held] = 0
+    if pace.scored:
+        trust = trust / np.maximum(now.doubt * _OVER_MOST_ADDED, ONE)
     taken, cycles = now.observed * trust, now.seasons
     amount = memory.amount * kept + taken
     exposure = memory.exposure * kept + now.exposure * trust + TINY
@@ -169,6 +175,17 @@ def next_nodes(
             own = memory.own ** (1 - 1 / new[0])
     pool = scores.next_pool(memory.pool, now.scores, memory.own, now.counted, pace, 1 / pace.span)
     return NodeMemory(amount, exposure, own, trend, pool, cycles)
+
+
+def remixed_nodes(memory: NodeMemory, now: NodeComparison) -> NodeMemory:
+    """All nodes follow this period, and keep little of their past."""
+    periods = memory.exposure / np.maximum(now.exposure, ONE)
+    amount = scores.followed(memory.amount, now.observed, now.expected, periods)
+    # A node's memory is half as long as a pair's.
+    kept = 2 * scores.KEPT_AFTER_CHANGE
+    return replace(
+        memory, amount=amount * kept, exposure=memory.exposure * kept + TINY, trend=np.zeros_like(amount)
+    )
 
 
 def rebased_nodes(memory: NodeMemory, now: NodeComparison, nodes: list[int]) -> NodeMemory:

@@ -7,10 +7,19 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from netshift.arrays import Flags, Ints
-from netshift.shares.arrays import Singles, find, pair_ends, pair_keys, single
+from netshift.shares.arrays import (
+    Compact,
+    Singles,
+    find,
+    packed_keys,
+    pair_ends,
+    pair_keys,
+    single,
+    unpacked_keys,
+)
 from netshift.shares.memory.scores import Pool, empty_pool
 
-# Past this many pairs the lightest are forgotten. Each takes 20 bytes.
+# Past this many pairs the lightest are forgotten. Each takes 12 or 16 bytes.
 MOST_PAIRS = 2_000_000
 # A single event is forgotten when it has faded to this, after about four spans.
 _FADED = single(0.02)
@@ -26,6 +35,16 @@ class PairMemory(Struct, frozen=True):
     pool: Pool
 
 
+class PackedPairs(Struct, frozen=True):
+    """The table between periods, when a worker may hold thousands: `own` and `trend` have half precision."""
+
+    keys: Compact
+    amount: Singles
+    own: Compact
+    trend: Compact
+    pool: Pool
+
+
 class Joined(NamedTuple):
     """The memory with this period's new pairs in it, and where the period's pairs stand there."""
 
@@ -34,9 +53,23 @@ class Joined(NamedTuple):
     new: Flags | None
 
 
-def empty_pairs() -> PairMemory:
+def empty_pairs() -> PackedPairs:
     none = np.zeros(0, np.float32)
-    return PairMemory(np.zeros(0, np.int64), none, none, none, empty_pool(1))
+    return packed(PairMemory(np.zeros(0, np.int64), none, none, none, empty_pool(1)), 0)
+
+
+def unpacked(pairs: PackedPairs) -> PairMemory:
+    own, trend = pairs.own.astype(np.float32), pairs.trend.astype(np.float32)
+    return PairMemory(unpacked_keys(pairs.keys), pairs.amount, own, trend, pairs.pool)
+
+
+def packed(
+    memory: PairMemory, nodes: int, origin: tuple[PackedPairs, PairMemory] | None = None
+) -> PackedPairs:
+    """`origin` is an earlier table and what it was unpacked to. Unchanged arrays are shared with it."""
+    keys = origin[0].keys if origin and origin[1].keys is memory.keys else packed_keys(memory.keys, nodes)
+    own = origin[0].own if origin and origin[1].own is memory.own else memory.own.astype(np.float16)
+    return PackedPairs(keys, memory.amount, own, memory.trend.astype(np.float16), memory.pool)
 
 
 def moved_keys(keys: Ints, moved: Ints, directed: bool) -> Ints:

@@ -14,16 +14,16 @@ import numpy as np
 from msgspec import Struct
 
 from netshift.arrays import Ints
-from netshift.shares.arrays import ONE, Singles, single
+from netshift.shares.arrays import ONE, TINY, Singles, single
 from netshift.shares.memory.pace import Pace
 
-# Size classes are a factor of 4 apart, so these reach past any sum of weights.
-CLASSES = 36
-LARGEST = 4.0 ** (CLASSES - 3)
+# Size classes are a factor of 4 apart, from the all but idle up to past any sum of weights.
+CLASSES, _FIRST_CLASS = 40, 2.0**-7
+LARGEST = _FIRST_CLASS * 4.0 ** (CLASSES - 2)
 # A class leans this much on the next, so that one seldom seen has a variance too.
 _LEANING = 0.02
-# The variance assumed for a larger class over a smaller one's: between Poisson's 1 and a fixed ratio's 4.
-_GROWTH = 2.5
+# The variance assumed for a larger class over a smaller one's: that of a fixed relative error.
+_GROWTH = 4.0
 # A score beyond this counts for no more in the pooled variance, and its weight counts for less in the mean.
 _ORDINARY_SQUARE = single(3.5**2)
 # A score beyond this, before `own` divides it, is a burst.
@@ -36,9 +36,16 @@ TREND_SCALE = (1 - TREND_KEPT**2) ** 0.5
 # A trend counts for at most this many times the present score, so that it ends when the change does.
 SUPPORT = 3.0
 _NORMAL_FOURTH_MOMENT = 3
+# Half precision holds no more.
+_LARGEST_OWN = 60_000
+# After a change of the whole network, a value follows the period half way if it has this many events.
+_EVENTS_TO_FOLLOW = 2
+# What the memory keeps of its weight after such a change, so that it soon learns the rest.
+KEPT_AFTER_CHANGE = 0.08
 
 _ANSCOMBE, _QUARTER, _ONE_EVENT = single(3 / 8), single(1 / 4), single(0.99)
-_MANTISSA_BITS, _FIRST_EXPONENT = np.array(23, np.int32), 126
+# A float's bits, less the last 24, are its logarithm to base 4, rounded down, plus a constant.
+_DROPPED_BITS, _SMALLEST = np.array(24, np.int32), single(_FIRST_CLASS)
 _LOWEST, _HIGHEST, _KEPT = single(-LARGEST_STEP), single(LARGEST_STEP), single(TREND_KEPT)
 _SCALE, _SUPPORT = single(TREND_SCALE), single(SUPPORT)
 _STEPS_UP = np.arange(CLASSES) - np.arange(CLASSES)[:, None]
@@ -68,12 +75,10 @@ def empty_pool(measures: int) -> Pool:
 
 
 def score(observed: Singles, expected: Singles, own: Singles, pool: Pool) -> Scores:
-    root = np.sqrt(expected + _ANSCOMBE)
-    # A float's exponent is its logarithm to base 2, rounded down.
-    classes = (root.view(np.int32) >> _MANTISSA_BITS) + _offsets(len(pool.variances))
+    classes = ((expected + _SMALLEST).view(np.int32) >> _DROPPED_BITS) + _offsets(len(pool.variances))
     pooled = pool.variances.take(classes)
     z = np.sqrt(observed + _ANSCOMBE)
-    z -= root
+    z -= np.sqrt(expected + _ANSCOMBE)
     z /= np.sqrt(pooled * own)
     return Scores(z, pooled, classes)
 
@@ -113,7 +118,11 @@ def next_pool(pool: Pool, scores: Scores, own: Singles, counted: Singles, pace: 
         before + (np.bincount(classes, now.ravel(), size).reshape(shape) - before) * rate
         for before, now in ((pool.squares, squares), (pool.counts, counted))
     )
-    variances = np.maximum(total.dot(_NEAR_GROWN) / (counts.dot(_NEAR) + 1e-200), _QUARTER)
+    # However crowded a class is, its neighbours lean on it as on one member.
+    crowd = np.maximum(counts, 1)
+    variances = np.maximum(
+        (total / crowd).dot(_NEAR_GROWN) / ((counts / crowd).dot(_NEAR) + 1e-200), _QUARTER
+    )
     return Pool(total.astype(np.float32), counts.astype(np.float32), variances.astype(np.float32))
 
 
@@ -126,9 +135,9 @@ def next_own(own: Singles, steps: Singles, pace: Pace) -> Singles:
         own = own.copy()
         own[bursts] = np.hypot(
             own[bursts], squares[bursts] * (pace.record_rate / _NORMAL_FOURTH_MOMENT) ** 0.5
-        )
+        ).clip(max=_LARGEST_OWN)
     if pace.sweeps:
-        own = np.sqrt(ONE + (np.minimum(own, LARGEST**0.5) ** 2 - ONE) * pace.record_kept_by_sweep)
+        own = np.sqrt(ONE + (own * own - ONE) * pace.record_kept_by_sweep)
     return own
 
 
@@ -137,8 +146,18 @@ def own_after_signal(own: Singles, z: Singles, pace: Pace) -> Singles:
     return next_own(own, np.minimum(abs(z), np.minimum(own * LARGEST_STEP, 2 * LARGEST_STEP)), pace)
 
 
+def followed(amount: Singles, observed: Singles, expected: Singles, periods: Singles) -> Singles:
+    """Amounts, each the sum of so many `periods`, moved to the observed as far as its counts allow."""
+    events = np.maximum(observed, expected)
+    change = (observed - expected) * events / (events + _EVENTS_TO_FOLLOW)
+    moved: Singles = amount * (ONE + np.minimum(change, 0) / (expected + TINY)) + periods * np.maximum(
+        change, 0
+    )
+    return np.maximum(moved, 0)
+
+
 @cache
 def _offsets(measures: int) -> Ints:
-    """What turns an exponent into a position in the pool's arrays. Pairs have no axis of measures."""
-    offsets = np.arange(measures)[:, None] * CLASSES - _FIRST_EXPONENT
+    """What turns such a logarithm into a position in the pool's arrays. Pairs have no axis of measures."""
+    offsets = np.arange(measures)[:, None] * CLASSES - int(_SMALLEST.view(np.int32) >> _DROPPED_BITS)
     return offsets if measures > 1 else offsets.reshape(())
