@@ -34,11 +34,12 @@ def test_shares_and_pairs_are_the_discounted_sums_and_their_proportional_fit():
     assert now.nodes.observed[4] == pytest.approx(((last > 0) & (sum(past) == 0)).sum(1))
 
     memory = sum(0.975**lag * period for lag, period in enumerate(reversed(past)))
-    fit = memory * (last.sum(1) / memory.sum(1))[:, None]
-    fit *= last.sum(0) / fit.sum(0)
+    known = last * (memory > 0)
+    fit = memory * (known.sum(1) / memory.sum(1))[:, None]
+    fit *= known.sum(0) / fit.sum(0)
     assert dense(now, now.pairs.expected) == pytest.approx(fit, rel=1e-4)
-    z = 2 * (np.sqrt(last + 3 / 8) - np.sqrt(fit + 3 / 8)) / np.sqrt(1 + last.sum() / (memory.sum() + 1))
-    assert dense(now, now.pairs.z) == pytest.approx(z, abs=1e-4)
+    z = 2 * (np.sqrt(last + 3 / 8) - np.sqrt(fit + 3 / 8)) / np.sqrt(1 + known.sum() / (memory.sum() + 1))
+    assert dense(now, now.pairs.z * np.sqrt(4 * now.pairs.scores.pooled)) == pytest.approx(z, abs=1e-4)
 
     senders = sum(0.95**lag * (period > 0).sum(0) for lag, period in enumerate(reversed(past)))
     gravity = np.outer(memory.sum(1), senders / senders.sum())

@@ -22,11 +22,11 @@ from netshift.study.learned import QUIET_STREAMS, QuietJob, RecoveryJob, count_e
 from netshift.study.paper import CountFamily
 from netshift.study.run_lengths import METHODS, Job, Row, delay_ratios, simulate_job, tabulate
 
-Study = Literal["delays", "false-alarms", "dynamics"]
+Study = Literal["delays", "false-alarms", "dynamics", "networks", "planted"]
 Records = list[dict[str, object]]
 
 FAMILIES: tuple[CountFamily, ...] = get_args(CountFamily)
-RUNS: dict[Study, tuple[int, int]] = {"delays": (2_000, 60), "false-alarms": (200, 3), "dynamics": (15, 2)}
+RUNS: dict[Study, tuple[int, int]] = {"delays": (2_000, 60), "false-alarms": (200, 3), "dynamics": (15, 2), "networks": (4, 1), "planted": (40, 5)}
 RUNS_A_DRAW = 500
 MONITORED = 150
 

@@ -55,9 +55,10 @@ _LARGEST = 60_000.0
 _GUMBEL_GAP, _NORMAL_GAP = 1.884, 1.282
 # A normal law's mean excess over its 90th percentile.
 _NORMAL_EXCESS = 0.473
-# Bursts can be rarer than u shows, so beta is the mean excess over u if that is more than the percentiles say,
-# up to this. More would let changes hide one another. Falls end at zero, and need none of it.
-_HEAVIEST_TAIL = np.array([0.0 if part.kind in ("fall", "stop") else 1.5 for part in PARTS])
+# Bursts can be rarer than u shows, so beta is the mean excess over u if that is more than the percentiles
+# say, up to this. More would let changes hide one another. Pairs have short records, so more of their bursts
+# are the first; and falls end at zero.
+_HEAVIEST_TAIL = np.array([{"flood": 3.0, "fall": 0.0, "stop": 0.0}.get(part.kind, 1.5) for part in PARTS])
 # From n periods, beta is doubtful, and is raised by this over n.
 _DOUBT = 12
 # Above the density of any tree, and below that of four nodes that all deal with each other.

@@ -55,6 +55,11 @@ def compare_pairs(joined: Joined, weights: Singles, nodes: NodeComparison, pace:
     totals, has_outliers = nodes.observed[rows], smallest(nodes.trust[rows]) < 1
     if has_outliers:
         totals = _without_surges(nodes, (source.take(joined.at), target.take(joined.at)), weights)
+    if joined.new is not None:
+        # What went to new pairs is not expected of the known ones.
+        at = joined.at[joined.new]
+        new = _at_ends(nodes, (source.take(at), target.take(at)), (weights[joined.new],) * 2)
+        totals = np.minimum(totals, np.maximum(nodes.observed[rows] - new, ZERO))
     sent = sums(source, memory.amount, count)
     if len(totals) == 1:
         sent += sums(target, memory.amount, count)
@@ -72,15 +77,19 @@ def compare_pairs(joined: Joined, weights: Singles, nodes: NodeComparison, pace:
 
 def _without_surges(nodes: NodeComparison, ends: tuple[Ints, Ints], weights: Singles) -> Singles:
     """The nodes' totals, with a surge hardly passed on to pairs or partners: it may be one flood."""
-    rows, (source, target), count = nodes.rows(WEIGHT), ends, nodes.z.shape[1]
+    rows, (source, target) = nodes.rows(WEIGHT), ends
     had, usual = nodes.observed[rows], nodes.expected[rows]
     totals = np.minimum(had, usual + (had - usual) * nodes.trust[rows])
     kept = totals / (had + TINY)
-    sent = sums(source, weights * kept[-1].take(target), count)
-    received = sums(target, weights * kept[0].take(source), count)
-    trimmed = np.array([sent, received] if len(totals) == 2 else [sent + received])
+    trimmed = _at_ends(nodes, ends, (weights * kept[-1].take(target), weights * kept[0].take(source)))
     # Trimming a flood's other end must not leave less than is usual.
     return np.minimum(totals, np.maximum(trimmed, np.minimum(usual, had)))
+
+
+def _at_ends(nodes: NodeComparison, ends: tuple[Ints, Ints], weights: tuple[Singles, Singles]) -> Singles:
+    """Each node's sums as a source and as a target; in an undirected network, one row of both."""
+    sent, received = (sums(end, values, nodes.z.shape[1]) for end, values in zip(ends, weights, strict=True))
+    return np.array([sent, received] if nodes.roles == 2 else [sent + received])
 
 
 def fitted(amount: Singles, ends: tuple[Ints, Ints], sent: Singles, totals: Singles) -> Singles:

@@ -14,7 +14,7 @@ _RECORD_SPAN = 3
 _RECORD_PRIOR = 20
 # Periods that the pooled variances need before scores mean anything.
 FIRST_SCORED = 4
-# No period adds more than this part to the memory. A thousand times the traffic is not that much more typical.
+# No period adds more than this part to the memory. A far busier one is not that much more typical.
 MOST_ADDED = 1 / 3
 # What has faded is cleared out this often.
 SWEEP_EVERY = 32
