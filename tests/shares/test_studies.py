@@ -1,5 +1,8 @@
 """The shipped studies, and through them the layer inside the whole monitor."""
 
+import subprocess
+import sys
+from datetime import date, timedelta
 from itertools import islice
 
 import numpy as np
@@ -11,6 +14,12 @@ from netshift.errors import ConfigError
 from netshift.study import planted
 from netshift.study.edge_lists import read_edge_lists
 from netshift.study.quiet_networks import count_network_episodes, network_jobs, network_records, quiet_network
+
+
+def netshift(*arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "netshift", *map(str, arguments)], capture_output=True, text=True
+    )
 
 
 def totals(edges, end):
@@ -53,7 +62,25 @@ def test_snapshots_are_read_as_edge_lists_on_one_roster():
         b'{"stream":"s","time":"2001-01-0%d","edges":%s}' % each
         for each in ((1, b'[["b","c",2]]'), (2, b'[["a","b"]]'))
     ]
-    assert [np.ravel(edges).tolist() for edges in read_edge_lists(lines, Limits())] == [[0, 1, 2], [2, 0, 1]]
+    assert [np.ravel(edges).tolist() for edges in read_edge_lists(lines, Limits())[1]] == [
+        [0, 1, 2],
+        [2, 0, 1],
+    ]
+
+
+def test_evaluate_plants_changes_in_an_event_log(tmp_path):
+    start, log, table = date(2020, 1, 1), tmp_path / "events.csv", tmp_path / "figures.csv"
+    rows = [
+        f"{start + timedelta(day)},a{source},a{target},{weight:.0f}"
+        for day, edges in enumerate(islice(quiet_network(40, "none", 0), 45))
+        for source, target, weight in zip(*edges, strict=True)
+    ]
+    log.write_text("\n".join(["time,source,target,weight", *rows]))
+    flags = ["--events", log, "--every", "1d", "--weight", "weight", "--runs", 2, "--csv", table]
+    done = netshift("evaluate", "--study", "planted", *flags)
+    assert done.returncode == 0, done.stderr
+    assert "silence,100%,100%" in table.read_text().splitlines()
+    assert "for --study planted" in netshift("evaluate", *flags[:4]).stderr
 
 
 def test_quiet_networks_open_few_episodes():

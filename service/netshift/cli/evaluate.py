@@ -14,36 +14,52 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from netshift.cli.options import ConfigOption, with_log_options
 from netshift.cli.parallel import SeedOption, WorkersOption, run_all
+from netshift.cli.reading import reading
 from netshift.cli.simulate import ShiftOption
-from netshift.config.profile import EstimatorName
+from netshift.config.profile import EstimatorName, Profile
 from netshift.errors import ConfigError
+from netshift.files.config.config_file import load_config
+from netshift.files.log_options import LogOptions
+from netshift.study.edge_lists import read_edge_lists
 from netshift.study.learned import QUIET_STREAMS, QuietJob, RecoveryJob, count_episodes, recover_dynamics
 from netshift.study.paper import CountFamily
+from netshift.study.planted import default_network, plant_changes
+from netshift.study.quiet_networks import SIZES, count_network_episodes, network_jobs, network_records
 from netshift.study.run_lengths import METHODS, Job, Row, delay_ratios, simulate_job, tabulate
 
 Study = Literal["delays", "false-alarms", "dynamics", "networks", "planted"]
 Records = list[dict[str, object]]
 
 FAMILIES: tuple[CountFamily, ...] = get_args(CountFamily)
-RUNS: dict[Study, tuple[int, int]] = {"delays": (2_000, 60), "false-alarms": (200, 3), "dynamics": (15, 2), "networks": (4, 1), "planted": (40, 5)}
+RUNS: dict[Study, tuple[int, int]] = {
+    "delays": (2_000, 60),
+    "false-alarms": (200, 3),
+    "dynamics": (15, 2),
+    "networks": (4, 1),
+    "planted": (40, 5),
+}
 RUNS_A_DRAW = 500
 MONITORED = 150
 
 
+@with_log_options
 def evaluate(
+    log: LogOptions,
     study: Annotated[
         Study,
         typer.Option(
             help=(
-                "Delays with known dynamics; false alarms with learned ones; or how well F and Q are learned."
+                "Delays with known dynamics; false alarms with learned ones; how well F and Q are learned; "
+                "false alarms on unequal and bursty networks; or how many planted changes are caught."
             )
         ),
     ] = "delays",
     quick: Annotated[
         bool, typer.Option("--quick", help="Few runs, cut off at 3 ARL0: a first look.")
     ] = False,
-    runs: Annotated[int | None, typer.Option(min=2, help="Runs, or streams, in each cell.")] = None,
+    runs: Annotated[int | None, typer.Option(min=2, help="Runs, streams or trials in each cell.")] = None,
     method: Annotated[
         list[str] | None,
         typer.Option(help=f"For delays; may be repeated. Default: all of {', '.join(METHODS)}."),
@@ -54,13 +70,25 @@ def evaluate(
         Path | None, typer.Option("--csv", metavar="FILE", help="Write the figures here.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the delays here.")] = None,
+    events: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For planted: the event log or snapshots. Default: simulated."),
+    ] = None,
+    config: ConfigOption = None,
     seed: SeedOption = 0,
     workers: WorkersOption = None,
 ) -> None:
-    """Measure detection delays and false alarms on the paper's simulated network."""
+    """Measure detection delays and false alarms on simulated networks, or on your own events."""
     runs = runs or RUNS[study][quick]
     _check(study, runs, method or [], table, plot)
-    if study == "false-alarms":
+    if study != "planted" and (events or log != LogOptions()):
+        raise ConfigError("--events, and the flags that describe it, are for --study planted")
+    if study == "planted":
+        records = _show(_planted(events, log, config, runs, seed))
+    elif study == "networks":
+        networks = network_jobs(runs, seed, SIZES[:-1] if quick else SIZES)
+        records = _show(network_records(networks, run_all(count_network_episodes, networks, workers)))
+    elif study == "false-alarms":
         records = _show(_false_alarms(runs, seed, workers))
     elif study == "dynamics":
         records = _show(_dynamics(runs, seed, workers))
@@ -98,6 +126,15 @@ def _check(study: Study, runs: int, methods: list[str], table: Path | None, plot
     for path in (table, plot):
         if path and (path.is_dir() or not path.parent.is_dir()):
             raise ConfigError(f"cannot write {str(path)!r}: it is a folder, or its folder does not exist")
+
+
+def _planted(events: Path | None, log: LogOptions, config: Path | None, trials: int, seed: int) -> Records:
+    settings = load_config(config)
+    if events is None:
+        return plant_changes(default_network(seed), Profile(), trials, seed)
+    with reading([events], log, settings, is_sent=False) as (payloads, _):
+        stream, periods = read_edge_lists((payload.data for payload in payloads), settings.limits)
+    return plant_changes(periods, settings.profile_for(stream), trials, seed)
 
 
 def _false_alarms(streams: int, seed: int, workers: int | None) -> Records:

@@ -8,6 +8,7 @@ from xxhash import xxh3_128_digest
 
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
+from netshift.errors import ConfigError, quoted
 from netshift.messages.decode import decode_snapshot
 from netshift.messages.frame import Frame
 from netshift.monitor.state import StreamState
@@ -26,12 +27,16 @@ def step_through(state: StreamState | None, period: int, edges: Pairs, profile: 
     return advance(state, frame, profile, _LIMITS, _NOW)
 
 
-def read_edge_lists(snapshots: Iterable[bytes], limits: Limits) -> list[Pairs]:
-    """The edges of one stream's snapshots, without the nodes' attributes."""
-    roster, periods, profile = EMPTY_ROSTER, [], Profile()
+def read_edge_lists(snapshots: Iterable[bytes], limits: Limits) -> tuple[str, list[Pairs]]:
+    """The id of the snapshots' one stream, and their edges, without the nodes' attributes."""
+    stream, roster, periods, profile = "", EMPTY_ROSTER, [], Profile()
     for snapshot in snapshots:
         frame = decode_snapshot(snapshot, limits)
+        if frame.stream != (stream := stream or frame.stream):
+            raise ConfigError(
+                f"a study takes one stream, not both {quoted(stream)} and {quoted(frame.stream)}"
+            )
         bare = Frame(frame.stream, frame.time, frame.digest, frame.source, frame.target, frame.weight)
         roster, edges, *_ = build_graph(bare, roster, profile, limits)
         periods.append(edges)
-    return periods
+    return stream, periods

@@ -5,6 +5,7 @@ replays the next few with one change in them.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from netshift.messages.outputs import Alarm
 from netshift.monitor.state import StreamState
 from netshift.network.graph import Pairs, add_up
 from netshift.study.edge_lists import step_through
+from netshift.study.quiet_networks import quiet_network
 
 # Who is busy, and what is usual, is read from this many periods before the change.
 RECENT = 28
@@ -27,6 +29,8 @@ SURGE_TIMES, LEAST_SURGE = 5, 40
 REWIRED = 0.2
 # A change is named if one of its nodes is in this many of the first causes that name any.
 FIRST_CAUSES = 3
+# The keys of a profile that apply to the study.
+_SETTINGS = {"learn", "season", "family", "directed", "detection"}
 
 
 class Site(NamedTuple):
@@ -113,11 +117,18 @@ def rewiring(site: Site) -> Planted:
 CHANGES: tuple[Callable[[Site], Planted], ...] = silence, surge, scan, ring, rewiring
 
 
+def default_network(seed: int) -> list[Pairs]:
+    """For those who have none to hand: 100 unequal nodes, some of them bursty, for 150 periods."""
+    return list(islice(quiet_network(100, "uneven", seed), 150))
+
+
 def plant_changes(
     periods: Sequence[Pairs], profile: Profile, trials: int, seed: int
 ) -> list[dict[str, object]]:
     """A row for each kind of change and one for all, with the shares of the trials caught and named."""
     _require_counts(periods)
+    # The periods are numbered, and have no attributes.
+    profile = Profile(**profile.model_dump(include=_SETTINGS, exclude_unset=True))
     calm, signalling = _calm_periods(periods, profile)
     nodes = 1 + max(int(np.max(edges[:2], initial=0)) for edges in periods)
     rng = np.random.default_rng(seed)
