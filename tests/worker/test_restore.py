@@ -11,7 +11,7 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tests.worker import patches
 from tests.worker.processes import wait_until
-from tests.worker.rig import QUICK_GROUP, days, snapshot
+from tests.worker.rig import QUICK_GROUP, by_stream, days, snapshot
 
 
 @pytest.fixture
@@ -65,7 +65,8 @@ def test_a_stalled_restore_is_loud_and_goes_on_past_the_aborted_records(rig, nam
     rig.configure("[worker]\nrestore_stall_seconds = 1")
     worker = rig.start()
     rig.send(days(names, 3, 6))
-    assert {result["stream"] for result in rig.wait_for("results", 15)[9:]} == set(names[1:])
+    results = by_stream(rig.wait_for("results", 15))
+    assert [len(results[name]) for name in names] == [3, 6, 6]
     wait_until(lambda: [line for line in worker.logs("not ready") if "stalled" in line["reason"]], "an error")
     status, why = worker.get("/readyz")
     assert (status, "partition 0" in why, worker.get("/healthz")[0]) == (503, True, 200)

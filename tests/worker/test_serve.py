@@ -160,7 +160,7 @@ def test_awkward_ids_and_values_stay_plain_text_in_metrics_and_logs(rig):
     worker = rig.start().wait_ready()
     first = snapshot(awkward, 0)
     first["nodes"] = [node | {"team": node["team"] + awkward} for node in first["nodes"]]
-    rig.send([first, *days([awkward], 1, 5), snapshot(awkward, 1)])
+    rig.send([first, *days([awkward], 1, 5), snapshot(awkward, 1) | {"edges": []}])
     worker.wait_for_metric("dead_letters_total", 1)
 
     shown = awkward.replace("\x1b", "\\u001b")

@@ -164,9 +164,11 @@ def test_a_large_roster_is_stored_once_in_chunks_and_its_stale_chunks_go(rig):
     rig.drain()
     chunks = [record.key() for record in rig.all_records("state") if b"roster" in record.key()]
     assert len(chunks) == len(set(chunks)) > 2
-    rig.send([snapshot("big", 0) | {"time": "2001-01-04T00:00:00Z"}])
+    # The state before the latest is kept for a correction, so the large roster goes one period later.
+    rig.send([snapshot("big", 0) | {"time": "2001-01-04T00:00:00Z"}, snapshot("big", 4)])
     rig.assert_equal_to_replay()
-    assert len([key for _, key in rig.state() if b"roster" in key]) == 1
+    left = {key for _, key in rig.state() if b"roster" in key}
+    assert left == {key_of("stream", "big", section, 0) for section in ("roster", "roster/0")}
 
 
 def test_a_changed_model_is_announced_after_a_restart(rig, worker):
