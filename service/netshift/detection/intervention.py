@@ -43,10 +43,17 @@ class Change(Struct, frozen=True):
     shift: Floats  # (p,)
     age: int  # periods since
     former: GaussianState | None  # the filter as it would be without it, for a while
+    dispersion: float  # and its dispersion
     recovery: bool  # whether it undid the change before it, so that going back would be a relapse
 
     def resized(self, origin: Ints, shift: Floats, variance: Floats) -> "Change":
-        return Change(shift, self.age, self.former and self.former.resized(origin, variance), self.recovery)
+        return Change(
+            shift,
+            self.age,
+            self.former and self.former.resized(origin, variance),
+            self.dispersion,
+            self.recovery,
+        )
 
 
 def intervene(

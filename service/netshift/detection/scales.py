@@ -22,12 +22,18 @@ _TAIL_PENALTY = 12.0
 GROSS = 5.0
 # The model's own word on a spread counts as this many periods.
 MODEL_WEIGHT = 8.0
-# Errors are never taken as much smaller than the model says, which a calm reference could suggest by chance.
-LEAST_SCALE = 0.8
+# Errors are never taken as much smaller than the model says, which a calm reference could suggest by chance. The least
+# scale and the least inflation fall from their first value to their second over this many periods of reference.
+_LEAST_SCALE, _LEAST_INFLATION, _TRUSTED_FROM = (0.8, 0.6), (1.0, 0.7), (120, 500)
+# Where a score is more skewed than this it rests on less than one event, and says nothing of the spread of others.
+_MOST_SKEW = 1.0
+_EIGHTH, _THREE_EIGHTHS = np.array(1 / 8), np.array(3 / 8)
 # Degrees of freedom that a reference period gives a score's spread, the dynamics being fitted to it too;
 # and an EWMA's spread, which rests on the slow part of the reference alone.
 FREEDOM = 0.7
 SLOW_FREEDOM = 0.3
+# The most that the square of an EWMA counts, in units of its robust variance.
+_EXCURSION = 6.25
 # The baselines' errors may alternate in sign, which narrows an EWMA to as little as this.
 _LEAST_REFIT_INFLATION = 0.3
 
@@ -37,19 +43,22 @@ class Scales(Struct, frozen=True):
 
     scale: Floats  # (N,)
     inflation: Floats  # (N,): of the scores' EWMAs
-    tail: float  # degrees of freedom, for long tails and for the error of `scale` together
+    tail: Floats  # (N,): degrees of freedom, for long tails and for the error of `scale` together
     periods: int  # that these were learned from; 0 for a model taken as known
     sigma: float | None = None  # the paper's constant s, where it replaces the model's standard error
 
     @classmethod
     def known(cls, size: int) -> Self:
         """For a model that is taken at its word."""
-        return cls(np.ones(size), np.ones(size), NORMAL, 0)
+        return cls(np.ones(size), np.ones(size), np.full(size, NORMAL), 0)
 
     def resized(self, origin: Ints) -> "Scales":
         """New members are taken at the model's word."""
         return replace(
-            self, scale=rearranged(self.scale, origin, 1.0), inflation=rearranged(self.inflation, origin, 1.0)
+            self,
+            scale=rearranged(self.scale, origin, 1.0),
+            inflation=rearranged(self.inflation, origin, 1.0),
+            tail=rearranged(self.tail, origin, self.tail[-1]),
         )
 
     def widened(self, limit: float) -> float:
@@ -81,7 +90,7 @@ def chart_inputs(
     """
     scale = scales.scale if spread is None else scales.scale * spread
     scores = innovations.scores() / scale
-    values = scores.copy() if scales.tail >= NORMAL else _normal_scores(scores, scales.tail)
+    values = _normal_scores(scores, scales.tail) if scales.periods else scores.copy()
     std_error = np.empty(values.shape)
     std_error.fill(1.0)
     std_error[..., 0] = total_error = sigma or scales.sigma or innovations.std_error[..., 0] * scale[..., 0]
@@ -89,10 +98,10 @@ def chart_inputs(
     return Inputs(scores, values, std_error)
 
 
-def _normal_scores(scores: Floats, tail: float) -> Floats:
+def _normal_scores(scores: Floats, tail: Floats) -> Floats:
     """From t to normal with the same tail probability (Wallace, 1959)."""
-    size = np.sqrt(np.log1p(scores * scores / tail))
-    normal: Floats = np.copysign(size, scores) * (tail**0.5 * (8 * tail + 1) / (8 * tail + 3))
+    size = np.sqrt(tail * np.log1p(scores * scores / tail))
+    normal: Floats = np.copysign(size, scores) * ((tail + _EIGHTH) / (tail + _THREE_EIGHTHS))
     return normal
 
 
@@ -105,29 +114,44 @@ def learn_scales(
     over time by construction, in either direction.
     """
     periods = int(usable.any(1).sum()) or 1
-    scale, tail = fit_t(past.scores() / (1.0 if spread is None else spread), usable)
+    scores, scale, tail = (
+        past.scores() / (1.0 if spread is None else spread),
+        np.ones(bank.size),
+        np.ones(bank.size),
+    )
+    for members in [np.ones(bank.size, bool)] if plain else [bank.kind == 0, bank.kind == 1]:
+        scale[members], tail[members] = fit_t(scores[:, members], usable[:, members], 0 if plain else periods)
     residuals = past.value[usable[:, 0], 0]
     sigma = float(residuals.std(ddof=1)) if plain and len(residuals) > 2 and residuals.std() > 0 else None
     freedom = FREEDOM * periods + MODEL_WEIGHT
     scales = Scales(scale, np.ones(bank.size), 1 / (1 / tail + 1 / freedom), periods, sigma)
 
     inputs = chart_inputs(past, scales, plain, spread=spread)
-    quiet = inputs.values * (np.abs(inputs.scores) < GROSS)
-    states, squares = bank.initial(), np.zeros(bank.size)
-    for values, std_error, counted in zip(quiet, inputs.std_error, usable, strict=True):
+    quiet = inputs.values * (np.abs(inputs.scores) < GROSS) * (usable | plain)
+    states, smoothed = bank.initial(), np.empty(quiet.shape)
+    for at, (values, std_error) in enumerate(zip(quiet, inputs.std_error, strict=True)):
         reading = bank.update(states, values, std_error, scales.inflation)
-        states, squares = reading.states, squares + np.square(bank.smoothed(reading)) * (counted | plain)
+        states, smoothed[at] = reading.states, bank.smoothed(reading)
+    squares, least = np.square(smoothed), _LEAST_REFIT_INFLATION if refits else 1.0
+    if not plain:
+        # An excursion that would have signalled is an event, like a gross score.
+        squares = (
+            np.minimum(squares, _EXCURSION * np.maximum(variance_about_zero(smoothed, usable), 0.5)) * usable
+        )
+        least = float(np.interp(periods, _TRUSTED_FROM, _LEAST_INFLATION))
     weight = 1.0 if refits else MODEL_WEIGHT
-    inflation = np.sqrt((squares + weight) / (usable.sum(0) + weight))
-    return replace(scales, inflation=np.maximum(inflation, _LEAST_REFIT_INFLATION if refits else 1.0))
+    return replace(
+        scales, inflation=np.maximum(np.sqrt((squares.sum(0) + weight) / (usable.sum(0) + weight)), least)
+    )
 
 
-def informative(past: Innovations) -> Flags:
+def informative(past: Innovations, plain: bool) -> Flags:
     """Which of the (T, N) innovations the data say anything of."""
-    return past.std_error > 2 * TINY
+    usable: Flags = (past.std_error > 2 * TINY) & (plain | (past.skew < _MOST_SKEW))
+    return usable
 
 
-def fit_t(scores: Floats, usable: Flags) -> tuple[Floats, float]:
+def fit_t(scores: Floats, usable: Flags, periods: int = 0) -> tuple[Floats, float]:
     """A scale for each column of (T, N) scores and one tail for all, by EM, with gross outliers left out."""
     squares = scores * scores
     rough = np.maximum(variance_about_zero(scores, usable), 1.0)
@@ -139,7 +163,7 @@ def fit_t(scores: Floats, usable: Flags) -> tuple[Floats, float]:
         for _ in range(6):
             weighted = (tail + 1) * squares / (tail + squares / variance)
             variance = (weighted.sum(0) + MODEL_WEIGHT) / (counts + MODEL_WEIGHT)
-        variance = np.maximum(variance, LEAST_SCALE**2)
+        variance = np.maximum(variance, np.interp(periods, _TRUSTED_FROM, _LEAST_SCALE) ** 2)
         constant = gammaln((tail + 1) / 2) - gammaln(tail / 2) - np.log(tail * variance) / 2
         likelihood = (counts * constant).sum() - (tail + 1) / 2 * np.log1p(squares / variance / tail).sum()
         fits.append((likelihood - _TAIL_PENALTY / tail, tail, np.sqrt(variance)))

@@ -5,14 +5,16 @@ from msgspec.structs import replace
 
 from netshift.arrays import Flags, Floats, Ints
 from netshift.detection.scales import GROSS, fit_t
-from netshift.model.learning.robust import group_sums
-from netshift.model.seasons import LEAST_SPREAD, Seasons
+from netshift.model.learning.robust import by_phase, group_sums
+from netshift.model.seasons import LEAST_SPREAD, Cycle, Seasons
 
 # That a phase is like all others counts as this many visits.
 POOLED_VISITS = 6.0
 # The most that one squared score counts.
 LARGEST_SQUARE = 9.0
 _ROUNDS = 3
+# What this part of a phase's visits does, and at least so many, is its habit and no shock.
+_HABIT, _FEWEST_FOR_HABIT = 0.15, 3
 
 
 def mean_squares(scores: Floats, usable: Flags, kind: Ints) -> Floats:
@@ -25,13 +27,18 @@ def mean_squares(scores: Floats, usable: Flags, kind: Ints) -> Floats:
 
 
 def learn_spreads(
-    seasons: Seasons, scores: Floats, usable: Flags, kind: Ints, position: Ints
+    seasons: Seasons, scores: Floats, usable: Flags, shocked: Flags, kind: Ints, position: Ints
 ) -> tuple[Seasons, Floats]:
     """The seasons with their spreads, and the (T, N) factors on the scores' scale that the other periods imply.
 
     A spread is a mean square that is shrunk towards 1. Shocks are left out, so that they widen nothing.
     """
-    scores = scores / fit_t(scores, usable)[0]
+    wild = _wild(
+        scores[:, 0] * usable[:, 0] / (scale := fit_t(scores, usable & ~shocked[:, None])[0])[0],
+        seasons.cycles[0],
+        position,
+    )
+    scores, usable = scores / scale, usable & ~shocked[:, None]
     cycles, factors = list(seasons.cycles), np.ones((len(seasons.cycles), len(scores), 2))
     others = factors.copy()
     for _ in range(_ROUNDS):
@@ -49,5 +56,18 @@ def learn_spreads(
             )
             table = cycle.table.copy()
             table[:, -3:-1] = sums / visits
+            if at == 0:
+                table[:, -3] = np.maximum(table[:, -3], wild)
             cycles[at] = replace(cycle, table=table)
     return replace(seasons, cycles=tuple(cycles)), np.sqrt(np.maximum(others.prod(0), LEAST_SPREAD))[:, kind]
+
+
+def _wild(scores: Floats, cycle: Cycle, position: Ints) -> Floats:
+    """For each phase, the spread at which its habitual largest score of the total would be 2."""
+    table, there = by_phase(
+        np.square(scores)[:, None], position % cycle.shape.length // cycle.shape.stride, cycle.shape.phases
+    )
+    ordered = np.pad(-np.sort(-table[..., 0], axis=0), ((0, _FEWEST_FOR_HABIT), (0, 0)))
+    rank = np.maximum(np.ceil(_HABIT * there.sum(0)[:, 0]).astype(np.int64), _FEWEST_FOR_HABIT)
+    wild: Floats = ordered[rank - 1, np.arange(cycle.shape.phases)] / 4
+    return wild

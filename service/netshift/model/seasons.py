@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from netshift.arrays import Floats, Ints, rearranged, rearranged_square
+from netshift.arrays import Floats, Ints, largest, rearranged, rearranged_square
 from netshift.model.kalman import Estimate
 from netshift.model.mix import Mix
 
@@ -16,6 +16,10 @@ DRIFT_SHARE = 0.01
 SPREAD_RATE = 1 / 16
 # A phase is never taken as calmer than this part of the usual variance: a few quiet visits prove little.
 LEAST_SPREAD = 0.6
+
+
+# On the scale of a log link.
+_FAR_ABOVE = 1.0
 
 
 class Shape(NamedTuple):
@@ -57,6 +61,20 @@ class Cycle(Struct, frozen=True):
 
     def phase(self, position: int) -> int:
         return position % self.shape.length // self.shape.stride
+
+    def anchored(self, shorter: "Cycle", change: Floats) -> "Cycle":
+        """After the (phases, p) effects of a shorter cycle have moved, with the phases far above it kept where they were.
+
+        A flight that goes only on Saturdays is far above its hour. It must not multiply when weekdays get one too.
+        """
+        if self.shape.length % shorter.shape.length or self.shape.stride != shorter.shape.stride:
+            return self
+        table = self.table.copy()
+        effects = table[:, : len(self.drift)].reshape(-1, *change.shape)
+        table[:, : len(self.drift)] -= (np.minimum(change, effects) * (effects > _FAR_ABOVE)).reshape(
+            len(table), -1
+        )
+        return Cycle(self.shape, table, self.drift)
 
     def with_row(self, position: int, row: Floats) -> "Cycle":
         table = self.table.copy()
@@ -129,7 +147,7 @@ class Seasons(Struct, frozen=True):
                 row[-3:-1] += (SPREAD_RATE / 4) * (1 - row[-3:-1])
             row[-1] = 0.0
             cycles.append(cycle.with_row(position, row))
-        return Seasons(tuple(cycles), self.basis, self.shares_out)
+        return self._with(cycles, position)
 
     def surprised(self, phase: Phase, error: Floats, sign: float, run: int, lasting: int) -> "Seasons":
         """After an outlier, the `run`th in a row, whose beta was off by `error`.
@@ -148,7 +166,19 @@ class Seasons(Struct, frozen=True):
                     row[len(error) : -3] += np.square(change / 4)
                 row[-1] *= not taken
                 cycles[at] = cycle.with_row(position, row)
-        return replace(self, cycles=tuple(cycles))
+        return self._with(cycles, position)
+
+    def _with(self, cycles: list[Cycle], position: int) -> "Seasons":
+        first, last, size = self.cycles[0], cycles[-1], len(self.basis)
+        if (
+            self.shares_out
+            and len(cycles) > 1
+            and largest(last.table[first.phase(position) :: first.shape.phases, :size]) > _FAR_ABOVE
+        ):
+            cycles[-1] = last.anchored(first, cycles[0].effects - first.effects).with_row(
+                position, last.table[last.phase(position)]
+            )
+        return Seasons(tuple(cycles), self.basis, self.shares_out)
 
     def rest_day(self, position: int, per_day: int) -> int:
         """The position of the same time of day on the week's quietest day; without a week, this one."""

@@ -18,6 +18,7 @@ from netshift.detection.intervention import (
     part_along,
     shift_covariance,
 )
+from netshift.detection.scales import informative
 from netshift.detection.spreads import mean_squares
 from netshift.model.dynamics import GaussianState, predict
 from netshift.model.holidays import HolidayEffect
@@ -65,7 +66,10 @@ def monitor_period(
     """`gaussian` is predicted for this period, which comes `periods` after the one before."""
     look, stayed = read_charts(context, compare(context, gaussian), charts), None
     if charts.change is not None:
+        dispersion = charts.change.dispersion
         look, charts, stayed = _follow_change(context, look, charts, periods)
+        if stayed is False and charts.change is None:
+            context = context._replace(state=replace(context.state, dispersion=dispersion))
     recent = np.concatenate((charts.recent[1 - RECENT_PERIODS :], look.inputs.scores[None]))
     times, pending = (
         (*charts.recent_times[1 - RECENT_PERIODS :], context.moment.time.timestamp()),
@@ -198,11 +202,19 @@ def _take_in(
         before.estimate.precision,
     )
     change = Change(
-        shift, 0, before.gaussian, earlier is not None and part_along(shift, earlier.shift, precision) < -0.5
+        shift,
+        0,
+        before.gaussian,
+        context.state.dispersion,
+        earlier is not None and part_along(shift, earlier.shift, precision) < -0.5,
     )
     if earlier is not None and earlier.former is not None and not change.recovery:
         change = Change(
-            updated.state.gaussian.beta - earlier.former.beta, 0, earlier.former, earlier.recovery
+            updated.state.gaussian.beta - earlier.former.beta,
+            0,
+            earlier.former,
+            earlier.dispersion,
+            earlier.recovery,
         )
     states = _states_after(context, charts, look, outlying, involved | (np.abs(smoothed) >= _LEANING))
     return updated, states, _bias_after(context, charts.bias, involved[: bank.subsets], updated), change
@@ -239,7 +251,7 @@ def _squares(context: StepContext, look: ChartStep) -> Floats | None:
     """What the period says of its phase's spreads."""
     if context.state.seasons is None or context.empty or not context.derived.profile.adapts:
         return None
-    return mean_squares(look.inputs.scores, look.net.std_error > 2 * TINY, context.derived.bank.kind)
+    return mean_squares(look.inputs.scores, informative(look.net, False), context.derived.bank.kind)
 
 
 def _without_idle_slope(updated: Updated, change: Change | None) -> Updated:

@@ -23,6 +23,8 @@ from netshift.periods.calendar import Moment
 # A stream learns again each time its age doubles, its dynamics from this many periods at most, and at least this often.
 LONGEST_REFERENCE = 240
 LONGEST_WAIT = 2_000
+# With cycles, the dynamics come from as many periods times coefficients as this, and from four weeks of hours at most.
+_CYCLIC_WORK, _LONGEST_CYCLIC = 6_000, 672
 # A cycle is fitted to this many repeats, as far as that takes no more numbers than this (4 MB).
 REPEATS, _MOST_ENTRIES = 4, 500_000
 # Episodes beyond twice the budget after which it learns again, and the periods that it first gathers.
@@ -113,22 +115,27 @@ def relearn(tracker: Tracker, derived: Derived, moment: Moment, notes: list[str]
         tracker.model.scales is None,
     )
     if tracker.buffer.reference is not None:
-        tracker, past, position, filled = _learn_dynamics(
+        tracker, past, position, filled, shocked = _learn_dynamics(
             tracker, tracker.buffer.reference, derived, moment, notes
         )
     assert past is not None
     # The first period was predicted from the weak prior alone.
     past = Innovations(*(values[1:] for values in astuple(past)))
-    bias, usable, state = learn_bias(past) if profile.adapts else None, informative(past), tracker.filter
+    bias, usable, state = (
+        learn_bias(past) if profile.adapts else None,
+        informative(past, not profile.adapts),
+        tracker.filter,
+    )
     centred = past if bias is None else replace(bias, rate=0 * bias.rate).removed_from(past)
     if tracker.buffer.reference is not None and profile.adapts:
         # An empty night is always just as expected, which says nothing of the spread of busy hours.
         usable &= filled[1:, None]
         if state.seasons is not None:
             seasons, spread = learn_spreads(
-                state.seasons, centred.scores(), usable, derived.bank.kind, position[1:]
+                state.seasons, centred.scores(), usable, shocked[1:], derived.bank.kind, position[1:]
             )
             state = replace(state, seasons=seasons)
+        usable &= ~shocked[1:, None]
     scales = learn_scales(centred, usable, spread, derived.bank, not profile.adapts, profile.is_baseline)
 
     charts = tracker.charts or fresh_charts(derived.bank.size)
@@ -164,8 +171,8 @@ def _next_buffer(tracker: Tracker, profile: Profile, moment: Moment) -> Learning
 
 def _learn_dynamics(
     tracker: Tracker, reference: Reference, derived: Derived, moment: Moment, notes: list[str]
-) -> tuple[Tracker, Innovations, Ints, Flags]:
-    """The tracker with its dynamics, cycles and state; and the past's innovations, positions, and which had traffic."""
+) -> tuple[Tracker, Innovations, Ints, Flags, Flags]:
+    """The tracker with its dynamics, cycles and state; and the past's innovations, positions, which had traffic, and which shocks."""
     model, state, profile, family = (
         tracker.model,
         tracker.filter,
@@ -180,6 +187,7 @@ def _learn_dynamics(
         past = settle_levels(past, _positions(past, moment), shapes, moment.per_day)
 
     least_sampling = min(1.0, _LEAST_COUNT_SAMPLING / state.dispersion) if family.counts else _LEAST_SAMPLING
+    informed = max(int((past.variance < np.square(model.unit)).any(0).sum()), 1)
     inputs = LearningInputs(
         model.unit,
         model.prior,
@@ -192,7 +200,10 @@ def _learn_dynamics(
         derived.mix if shapes and family.counts and past.mix.all() else None,
         profile.adapts,
         least_sampling if profile.adapts and profile.dispersion is None else 1.0,
-        max(profile.reference_periods if not shapes else 0, LONGEST_REFERENCE),
+        max(
+            LONGEST_REFERENCE,
+            min(_CYCLIC_WORK // informed, _LONGEST_CYCLIC) if shapes else profile.reference_periods,
+        ),
     )
     dynamics, seasons, sampling, gaussian, errors = learn(past, inputs)
     if state.gaussian.blocks == 3:
@@ -208,7 +219,13 @@ def _learn_dynamics(
         filter=replace(state, gaussian=gaussian, seasons=seasons),
     )
     latest = slice(-len(errors.deviance), None)
-    return tracker, innovations, inputs.position[latest], (past.count[latest] > 0) | (not family.counts)
+    return (
+        tracker,
+        innovations,
+        inputs.position[latest],
+        (past.count[latest] > 0) | (not family.counts),
+        errors.shocked,
+    )
 
 
 def _positions(past: History, moment: Moment) -> Ints:

@@ -69,6 +69,7 @@ def _usual_total(core: v1.Core) -> float:
 
 
 def _model(setup: v1.Setup) -> v2.Model:
+    scales = setup.scales
     return v2.Model(
         settings=setup.settings,
         family=setup.family,
@@ -81,7 +82,15 @@ def _model(setup: v1.Setup) -> v2.Model:
         dynamics=setup.dynamics,
         blank=setup.blank,
         sampling=setup.sampling,
-        scales=setup.scales,
+        scales=None
+        if scales is None
+        else v2.Scales(
+            scales.scale,
+            scales.inflation,
+            np.full(len(scales.scale), scales.tail),
+            scales.periods,
+            scales.sigma,
+        ),
         limits=None if setup.panel is None else _limits(setup.panel),
         noticed_cycle=setup.noticed_cycle,
         timezone="UTC",
@@ -161,6 +170,10 @@ def _charts(old: v1.Charting, setup: v1.Setup, track: v1.Track) -> v2.ChartState
         mean = track.belief.mean
         former = v2.GaussianState(np.concatenate([mean[:size], old.former_level]), track.belief.covariance, 2)
         change = v2.Change(
-            mean[size:] - old.former_level, _REMEMBERED_FOR - (old.former_until - track.seen), former, False
+            mean[size:] - old.former_level,
+            _REMEMBERED_FOR - (old.former_until - track.seen),
+            former,
+            track.dispersion,
+            False,
         )
     return v2.ChartState(states, old.offsets, old.recent, old.recent_times, surprise, change)

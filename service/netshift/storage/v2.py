@@ -31,6 +31,14 @@ class ChartLimits(Record, frozen=True):
     budget: float
 
 
+class Scales(Record, frozen=True):
+    scale: ndarray
+    inflation: ndarray
+    tail: ndarray
+    periods: int
+    sigma: float | None
+
+
 class Model(Record, frozen=True):
     settings: v1.Settings
     family: str
@@ -43,7 +51,7 @@ class Model(Record, frozen=True):
     dynamics: v1.Dynamics
     blank: bool
     sampling: float
-    scales: v1.Scales | None
+    scales: Scales | None
     limits: ChartLimits | None
     noticed_cycle: int | None
     timezone: str
@@ -121,6 +129,7 @@ class Change(Record, frozen=True):
     shift: ndarray
     age: int
     former: GaussianState | None
+    dispersion: float
     recovery: bool
 
 

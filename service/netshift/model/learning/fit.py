@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from netshift.arrays import Floats, diagonal
 from netshift.model.dynamics import Dynamics, GaussianState, stacked
 from netshift.model.learning.reference import History
-from netshift.model.learning.rerun import Rerun, rerun
+from netshift.model.learning.rerun import Regular, Rerun, rerun
 from netshift.model.learning.series import LEAST_DECAY, Parameters, learn_together
 from netshift.model.learning.views import LearningInputs, View, view_about
 from netshift.model.seasons import Seasons
@@ -16,7 +16,9 @@ from netshift.model.seasons import Seasons
 # The most that one period counts in comparing two models: shocks would favour whichever is vaguer.
 MOST_SAY = 4.0
 # Periods times squared coefficients that are run again to see the errors, which bounds the time of learning.
-_RERUN_WORK, _LONGEST_RERUN = 700_000, 1_008
+_RERUN_WORK, _LONGEST_RERUN = 1_400_000, 1_008
+# With cycles the views are compared on this many, and only the better one is run through more.
+_COMPARED = 96
 
 
 class Learned(NamedTuple):
@@ -47,13 +49,16 @@ def learn(past: History, inputs: LearningInputs) -> Learned:
         None if fixed.noise is None else diagonal(fixed.noise),
         extras=inputs.adapts and fixed.noise is None,
     )
-    learned = [_learned(views[at], *fits[at], pasts[at], inputs, inputs.recent) for at in range(len(views))]
+    first = (
+        _COMPARED if inputs.shapes and len(past.period) > 2 * _COMPARED and len(views) > 1 else inputs.recent
+    )
+    learned = [_learned(views[at], *fits[at], pasts[at], inputs, first) for at in range(len(views))]
     lead = np.clip(learned[0].errors.deviance - learned[-1].errors.deviance, -MOST_SAY, MOST_SAY)
     best = int(lead[1:].sum() > 0)
     # Each phase's spread needs several visits, which the recent periods may not hold.
-    periods = min(len(past.period), _LONGEST_RERUN, _RERUN_WORK // len(inputs.unit) ** 2)
+    periods = min(len(past.period), _LONGEST_RERUN, max(_RERUN_WORK // len(inputs.unit) ** 2, 2 * _COMPARED))
     chosen = learned[best]
-    if inputs.shapes and periods > 1.5 * inputs.recent:
+    if inputs.shapes and periods > first:
         chosen = _learned(views[best], *fits[best], pasts[best], inputs, periods)
     if not best or inputs.mix is None or chosen.seasons is None:
         return chosen
@@ -68,7 +73,7 @@ def _learned(
     view: View, found: Parameters, level: Floats, past: History, inputs: LearningInputs, periods: int
 ) -> Learned:
     """A view's fit, taken back to the coefficients as they stand, and run through the latest `periods`."""
-    effect, variance, basis = view.regular
+    effect, variance, silencing, basis = view.regular
     dynamics, start = _dynamics(view, found, level, inputs)
     inverse = 2 * np.eye(len(basis)) - basis
     both, back = stacked(basis, basis), stacked(inverse, inverse)
@@ -79,7 +84,7 @@ def _learned(
         basis @ dynamics.transient @ basis.T,
     )
     start, latest = GaussianState(both @ start.mean, both @ start.covariance @ both.T), slice(-periods, None)
-    regular = view.regular._replace(effect=effect[latest], variance=variance[latest])
+    regular = Regular(effect[latest], variance[latest], silencing[latest], basis)
     errors = rerun(past.rows(latest), inputs.correlation, start, dynamics, regular, view.sampling)
     state, (slope, doubt) = errors.state, view.slope
     if slope.any():

@@ -20,6 +20,8 @@ _TRIMMED = 0.15
 # The variances of an effect's step from one cycle to the next that are tried, as parts of a period's; the repeats that it
 # takes to tell; what any but the first must gain in -2 log-likelihood; and the degrees of freedom of the errors.
 _RATES, _FEWEST_REPEATS, _PRICE_OF_DRIFT, _TAIL = np.array([0.0, 0.03, 0.1, 0.3, 1.0]), 6, 6.0, 4.0
+# The chance that one visit of a phase was not typical. Its effect keeps this part of its prior variance for each.
+_UNTYPICAL = 0.2
 # Saturday and Sunday, where a week starts on Monday.
 _WEEKEND = np.arange(7) >= 5
 
@@ -66,7 +68,11 @@ def fit_cycles(
             sums, weights = (group_sums(each, phase, shape.phases) for each in (own * weight, weight))
             visits = group_sums(weight * total * usable, phase, shape.phases)
             shorter = sum((np.mean(np.square(part), axis=0) for part in parts[:at]), np.zeros(len(unit)))
-            precision = weights + 1 / _prior(sums, weights, visits, shape, per_day, shorter, unit)
+            prior = _prior(sums, weights, visits, shape, per_day, shorter, unit)
+            precision, hedge = (
+                weights + 1 / prior,
+                prior * _UNTYPICAL ** np.maximum(np.bincount(phase, minlength=shape.phases), 1)[:, None],
+            )
             parts[at] = (sums / precision)[phase]
             uncertainty[at] = 1 / (precision[phase] - weight * (1 - 1e-12))
             predicted[at] = (sums[phase] - own * weight) * uncertainty[at]
@@ -76,11 +82,11 @@ def fit_cycles(
                 / shape.stride**2
                 / len(shapes)
             )
-            cycles[at] = Cycle.of(shape, sums / precision, 1 / precision, drift)
+            cycles[at] = Cycle.of(shape, sums / precision, 1 / precision + hedge, drift)
     return CyclicFit(tuple(cycles.values()), level, parts.sum(0), predicted.sum(0), uncertainty.sum(0), total)
 
 
-def follow_drift(fit: CyclicFit, values: Floats, position: Ints) -> CyclicFit:
+def follow_drift(fit: CyclicFit, values: Floats, position: Ints, logarithms: bool) -> CyclicFit:
     """Let the effects wander where that predicts better, as those of a timetable do.
 
     What the fit leaves of each phase of the shortest cycle is a random walk under noise. A Kalman filter runs through
@@ -125,7 +131,12 @@ def follow_drift(fit: CyclicFit, values: Floats, position: Ints) -> CyclicFit:
         first.variance + variance[best, :, columns].T,
         first.drift * faster,
     )
-    others = (replace(cycle, drift=cycle.drift * faster) for cycle in fit.cycles[1:])
+    others = (
+        replace(
+            cycle.anchored(first, (followed.effects - first.effects) * logarithms), drift=cycle.drift * faster
+        )
+        for cycle in fit.cycles[1:]
+    )
     return fit._replace(
         cycles=(followed, *others), predicted=fit.predicted + ahead, uncertainty=fit.uncertainty + doubt
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats, diagonal, invert
+from netshift.arrays import Flags, Floats, diagonal, invert
 from netshift.model.dynamics import Dynamics, Forecast, GaussianState, forecast_beta, predict
 from netshift.model.kalman import Estimate, correct, linear_update
 from netshift.model.learning.reference import History
@@ -17,6 +17,7 @@ class Regular(NamedTuple):
 
     effect: Floats  # (T, p)
     variance: Floats  # (T, p)
+    silencing: Floats  # (T, p): further variance, which keeps shocks out of the state
     basis: Floats  # (p, p)
 
 
@@ -28,6 +29,7 @@ class Rerun(NamedTuple):
     forecast: Forecast
     estimate: Estimate
     residuals: Residuals
+    shocked: Flags  # whether the level was a shock
 
 
 def rerun(
@@ -51,12 +53,15 @@ def rerun(
 
     means, covariances = np.empty((periods, size)), np.empty((periods, size, size))
     gaps = np.diff(past.period, prepend=past.period[0] - 1).astype(np.int64).tolist()
-    still, nothing = np.zeros(size, dtype=bool), np.zeros(size)
+    still, nothing, shocks = np.zeros(size, dtype=bool), np.zeros(size), regular.silencing.any(1).tolist()
     for at in range(periods):
         state = predict(state, dynamics, max(gaps[at], 1))
         forecast = forecast_beta(state, transients[at], effects[at])
         linearization = Linearization(fits[at], nothing, informations[at])
         means[at], covariances[at] = forecast.beta, forecast.covariance
+        if shocks[at]:
+            transients[at] += (regular.basis * regular.silencing[at]) @ regular.basis.T
+            forecast = forecast_beta(state, transients[at], effects[at])
         estimate = linear_update(forecast, linearization)
 
         precision = diagonal(estimate.precision)
@@ -78,4 +83,4 @@ def rerun(
     residuals = Residuals(
         past.anchor - np.matvec(past.slope, means), past.slope, past.noise * sampling, unknown, unknown
     )
-    return Rerun(state, deviance, forecast, estimate, residuals)
+    return Rerun(state, deviance, forecast, estimate, residuals, regular.silencing[:, 0] > 0)

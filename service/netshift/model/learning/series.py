@@ -22,6 +22,8 @@ PRIOR_SPREAD = np.array([0.6, 1.5, 2.0, 2.5])
 DRAWS, ROUNDS = 256, 3
 # A squared innovation beyond this is an outlier: it costs no more, and hardly moves the state.
 OUTLIER = 12.0
+# A standard error, in units of a coefficient, from which a value says nothing of its dynamics.
+_UNINFORMED = 2.0
 # The extra variance that an outlier is given, as a multiple of its square.
 OUTLIER_ROOM = 10.0
 # 1 - F^2 is held above this in a stationary variance, which a random walk does not have.
@@ -53,15 +55,33 @@ def learn_together(
     new[0] = True
     version, column = new.nonzero()
     values, variance, inputs = np.ascontiguousarray(stacks[version, :, :, column].transpose(1, 2, 0))
-    found, level = learn_series(
-        Series(values, variance, first.gaps, inputs, first.free_mean),
-        unit[column],
-        None if transition is None else transition[column],
-        None if noise is None else noise[column],
-        extras,
+    fits, informed = (
+        np.empty((5, len(column))),
+        (variance < np.square(_UNINFORMED * unit[column])).any(0) | (not extras),
     )
+    # The series of an empty cell says nothing however long it is, and most cells of a `pair` term are empty.
+    for chosen, rows in ((informed, slice(None)), (~informed, slice(-2, None))):
+        if chosen.any():
+            at, series = (
+                column[chosen],
+                Series(
+                    values[rows, chosen],
+                    variance[rows, chosen],
+                    first.gaps[rows],
+                    inputs[rows, chosen],
+                    first.free_mean,
+                ),
+            )
+            found, level = learn_series(
+                series,
+                unit[at],
+                None if transition is None else transition[at],
+                None if noise is None else noise[at],
+                extras,
+            )
+            fits[:, chosen] = *found, level
     places = np.where(new, new.cumsum().reshape(new.shape) - 1, np.arange(size))
-    return [(Parameters(*(each[at] for each in found)), level[at]) for at in places]
+    return [(Parameters(*fits[:4, at]), fits[4, at]) for at in places]
 
 
 def learn_series(

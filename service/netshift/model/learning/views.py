@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from netshift.arrays import Flags, Floats, Ints, diagonal
 from netshift.model.fixed import FixedDynamics
 from netshift.model.irwls import Prior
-from netshift.model.learning.fit_cycles import CyclicFit, fit_cycles, follow_drift
+from netshift.model.learning.fit_cycles import CyclicFit, fit_cycles, follow_drift, local_median
 from netshift.model.learning.reference import History
 from netshift.model.learning.rerun import Regular
 from netshift.model.learning.robust import median_where, trust, variance_about_zero
@@ -15,6 +16,12 @@ from netshift.model.learning.series import Series, sampling_share
 from netshift.model.learning.trends import mean_steps, steady_slopes
 from netshift.model.mix import Mix
 from netshift.model.seasons import Cycle, Shape
+
+# A value is a shock this many standard deviations from the median of a cycle, or of so many periods. It is then given
+# this many times its square as variance.
+_SHOCK, _SHOCK_WINDOW, _SILENCE = 4.5, 21, 100.0
+# In a long cycle, so is a stretch of this part of it whose mean is this many of its own standard deviations out.
+_SPANS, _LONG_SHOCK = 20, 3.0
 
 
 class LearningInputs(NamedTuple):
@@ -60,17 +67,20 @@ def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
     if fit is not None and (share := max(least, _repeat_share(values - explained, variance, inputs))) < 1:
         fit, explained = _regular_parts(values, variance * share, past, inputs)
         sampling = share
-    fit = fit and follow_drift(fit, values - explained, inputs.position)
+    fit = fit and follow_drift(fit, values - explained, inputs.position, inputs.mix is not None)
     effect, doubt = (np.zeros_like(values),) * 2 if fit is None else (fit.predicted, fit.uncertainty)
     values = values - effect - explained
     if fit is None:
         sampling = max(least, sampling_share(values[recent], variance[recent], inputs.unit))
     variance = variance * sampling + doubt
     seen, slope = variance < inputs.prior.variance, (np.zeros(size), np.zeros(size))
+    shocks = np.zeros_like(values)
     if inputs.evolves:
         slope = steady_slopes(values, seen & ~inputs.covariates, past.period)
         trend = np.outer(past.period - past.period[-1], slope[0])
         values, effect = values - trend, effect + trend
+        shocks = _shocks(values, variance, seen, max((shape.length for shape in inputs.shapes), default=0))
+        variance = variance + shocks
 
     values, variance, seen, period = values[recent], variance[recent], seen[recent], past.period[recent]
     middle = median_where(values, seen, np.median(values, axis=0)) * (fixed.offset is None)
@@ -89,10 +99,27 @@ def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
         offset,
         seen.sum(0) > 0,
         () if fit is None else fit.cycles,
-        Regular(effect, doubt, basis),
+        Regular(effect, doubt, shocks, basis),
         slope,
         sampling,
     )
+
+
+def _shocks(values: Floats, variance: Floats, seen: Flags, cycle: int) -> Floats:
+    """A variance that silences the values far from their running median, so that past shocks widen nothing."""
+    window = max(cycle, _SHOCK_WINDOW)
+    left = values - local_median(values, seen, window)
+    scores = (
+        seen
+        * left
+        / np.sqrt(variance + np.maximum(variance_about_zero(left, seen) - median_where(variance, seen), 0.0))
+    )
+    shocked = np.abs(scores) > _SHOCK
+    if (span := window // _SPANS) > 1:
+        means = uniform_filter1d(np.clip(scores, -_SHOCK, _SHOCK), span, axis=0)
+        shocked |= means * means > _LONG_SHOCK**2 * np.maximum(variance_about_zero(means, seen), 1 / span)
+    silencing: Floats = shocked * _SILENCE * (left * left + variance)
+    return silencing
 
 
 def _series_about(centre: Floats, past: History, inputs: LearningInputs) -> tuple[Floats, Floats]:
