@@ -17,6 +17,7 @@ CASES = (
     "collect",
     "dashboard",
     "many_streams",
+    "learning_at_once",
     "steady_memory",
 )
 

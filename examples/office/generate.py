@@ -20,7 +20,7 @@ def main():
     rows = []
     for week in range(WEEKS):
         for source, target in permutations(people, 2):
-            rate = 0.3 if people[source] == people[target] else 0.12
+            rate = 0.6 if people[source] == people[target] else 0.3
             if week >= CHANGE_WEEK and (people[source], people[target]) == ("support", "engineering"):
                 rate *= 4
             for _ in range(rng.poisson(rate)):

@@ -32,6 +32,8 @@ _EIGHTH, _THREE_EIGHTHS = np.array(1 / 8), np.array(3 / 8)
 # and an EWMA's spread, which rests on the slow part of the reference alone.
 FREEDOM = 0.7
 SLOW_FREEDOM = 0.3
+# Normal scores already allow for the error of their scale, which leaves less to allow for in their sums.
+_NORMALISED = 1.6
 # The most that the square of an EWMA counts, in units of its robust variance.
 _EXCURSION = 6.25
 # The baselines' errors may alternate in sign, which narrows an EWMA to as little as this.
@@ -65,7 +67,12 @@ class Scales(Struct, frozen=True):
         """The limit of a chart that sums over periods, as a t quantile, since its spread is an estimate."""
         if not self.periods:
             return limit
-        return float(-stdtrit(3.0 + SLOW_FREEDOM * self.periods, float(ndtr(-min(limit, 30.0)))))
+        return float(
+            -stdtrit(
+                3.0 + SLOW_FREEDOM * self.periods * (1 if self.sigma else _NORMALISED),
+                float(ndtr(-min(limit, 30.0))),
+            )
+        )
 
 
 class Inputs(NamedTuple):
@@ -106,14 +113,21 @@ def _normal_scores(scores: Floats, tail: Floats) -> Floats:
 
 
 def learn_scales(
-    past: Innovations, usable: Flags, spread: Floats | None, bank: ChartBank, plain: bool, refits: bool
+    past: Innovations,
+    usable: Flags,
+    spread: Floats | None,
+    bank: ChartBank,
+    plain: bool,
+    refits: bool,
+    phases: int,
 ) -> Scales:
     """From the reference's innovations, with periods as the batch axis, and which of them say anything.
 
     With `plain` the residual gets the paper's constant s. `refits` marks the baselines, whose errors are correlated
-    over time by construction, in either direction.
+    over time by construction, in either direction. `phases` of the periods went into a cycle's effects.
     """
     periods = int(usable.any(1).sum()) or 1
+    periods -= min(phases, periods // 2)
     scores, scale, tail = (
         past.scores() / (1.0 if spread is None else spread),
         np.ones(bank.size),

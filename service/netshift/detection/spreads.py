@@ -14,7 +14,8 @@ POOLED_VISITS = 6.0
 LARGEST_SQUARE = 9.0
 _ROUNDS = 3
 # What this part of a phase's visits does, and at least so many, is its habit and no shock.
-_HABIT, _FEWEST_FOR_HABIT = 0.15, 3
+_HABIT, _FEWEST_FOR_HABIT = 0.25, 3
+_HABITUAL_SCORE = 1.5
 
 
 def mean_squares(scores: Floats, usable: Flags, kind: Ints) -> Floats:
@@ -63,11 +64,11 @@ def learn_spreads(
 
 
 def _wild(scores: Floats, cycle: Cycle, position: Ints) -> Floats:
-    """For each phase, the spread at which its habitual largest score of the total would be 2."""
+    """For each phase, the spread at which its habitual largest score of the total would be an ordinary one."""
     table, there = by_phase(
         np.square(scores)[:, None], position % cycle.shape.length // cycle.shape.stride, cycle.shape.phases
     )
     ordered = np.pad(-np.sort(-table[..., 0], axis=0), ((0, _FEWEST_FOR_HABIT), (0, 0)))
     rank = np.maximum(np.ceil(_HABIT * there.sum(0)[:, 0]).astype(np.int64), _FEWEST_FOR_HABIT)
-    wild: Floats = ordered[rank - 1, np.arange(cycle.shape.phases)] / 4
+    wild: Floats = ordered[rank - 1, np.arange(cycle.shape.phases)] / _HABITUAL_SCORE**2
     return wild

@@ -101,6 +101,7 @@ class Seasons(Struct, frozen=True):
 
     cycles: tuple[Cycle, ...]
     basis: Floats  # (p, p)
+    of_counts: bool = False  # whether effects are logarithms, which can be far below zero at no cost
     shares_out: bool = False  # whether effect 0 is on the total, and the others only on its mix
 
     @property
@@ -171,14 +172,14 @@ class Seasons(Struct, frozen=True):
     def _with(self, cycles: list[Cycle], position: int) -> "Seasons":
         first, last, size = self.cycles[0], cycles[-1], len(self.basis)
         if (
-            self.shares_out
+            self.of_counts
             and len(cycles) > 1
             and largest(last.table[first.phase(position) :: first.shape.phases, :size]) > _FAR_ABOVE
         ):
             cycles[-1] = last.anchored(first, cycles[0].effects - first.effects).with_row(
                 position, last.table[last.phase(position)]
             )
-        return Seasons(tuple(cycles), self.basis, self.shares_out)
+        return Seasons(tuple(cycles), self.basis, self.of_counts, self.shares_out)
 
     def rest_day(self, position: int, per_day: int) -> int:
         """The position of the same time of day on the week's quietest day; without a week, this one."""
@@ -212,4 +213,6 @@ class Seasons(Struct, frozen=True):
             )
             for cycle in self.cycles
         )
-        return Seasons(tuple(cycles), rearranged_square(self.basis, origin, 1.0), self.shares_out)
+        return Seasons(
+            tuple(cycles), rearranged_square(self.basis, origin, 1.0), self.of_counts, self.shares_out
+        )

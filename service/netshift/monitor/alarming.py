@@ -52,9 +52,7 @@ def judge(layers: Layers, episode: Episode | None, stream: str) -> Outcome:
     if accounts:
         names = [chart["name"] for chart in charts if chart["signal"]]
         if news := news_first(episode, names, accounts):
-            groups, network = pictures(
-                volume, layers.graph, explained and explained.subject, shares, layers.communities, news
-            )
+            groups, network = pictures(volume, layers.graph, explained, shares, layers.communities, news)
             totals = {
                 "observed": float(volume.step.residuals.observed),
                 "expected": float(volume.step.residuals.expected),

@@ -36,6 +36,7 @@ def is_calibrated(model: Model, derived: Derived) -> bool:
         limits is not None
         and model.scales is not None
         and (limits.periods, limits.budget) == (model.scales.periods, derived.budget)
+        and limits.used.keys() == derived.bank.shares.keys()
     )
 
 
@@ -48,7 +49,11 @@ def set_limits(context: StepContext, gaussian: GaussianState) -> ChartLimits:
     )
     assert scales is not None
     normal: dict[str, float] = {}
-    if known is not None and known.budget == derived.budget:
+    if (
+        known is not None
+        and known.budget == derived.budget
+        and known.normal.keys() == derived.bank.shares.keys()
+    ):
         normal = known.normal
     elif derived.bank.shares:
         # Linearised at the forecast, so that a shock in this very period cannot bend the limits.

@@ -8,7 +8,14 @@ import numpy as np
 
 from netshift.arrays import Flags, Floats, to_correlation
 from netshift.detection.diagnosis.account import Account, severity_of
-from netshift.detection.diagnosis.causes import NodeWeights, date_onset, node_causes, rank, side
+from netshift.detection.diagnosis.causes import (
+    NodeWeights,
+    date_onset,
+    node_causes,
+    rank,
+    side,
+    straying_nodes,
+)
 from netshift.detection.diagnosis.figures import Figures, tally
 from netshift.detection.diagnosis.sentence import firing_sentence, moment, short, where
 from netshift.detection.innovations import covariance_of
@@ -24,6 +31,7 @@ class Explained(NamedTuple):
     account: Account
     over: dict[str, Flags]  # for each chart, the members that signal and pass `direction` and `min_change`
     subject: Contrast | str  # the first cause's contrast, or its watch
+    focus: list[str]  # the nodes that show it best
 
 
 def explain(
@@ -70,7 +78,8 @@ def explain(
         )
         for at in members
     ]
-    lead, first = members[0], causes[0]
+    lead, first, focus = members[0], causes[0], []
+    sign = 1.0 if first.direction == "up" else -1.0
     if weights is not None:
         nodes, roster = (
             weights(figures.observed[0] if relative[lead] else figures.expected[0]),
@@ -78,13 +87,8 @@ def explain(
         )
         ends = _ends_of(context, subjects[lead])
         ends = ends if len(nodes.observed) == 2 else ends.any(0, keepdims=True)
-        causes += node_causes(
-            roster.table.ids,
-            node_labels(roster, derived.profile.label),
-            nodes,
-            ends,
-            1.0 if first.direction == "up" else -1.0,
-        )
+        causes += node_causes(roster.table.ids, node_labels(roster, derived.profile.label), nodes, ends, sign)
+        focus = straying_nodes(roster.table.ids, nodes, ends, sign)
 
     now, length = context.moment.time, context.moment.interval.seconds if context.moment.interval else 0
     if since <= len(monitored.times):
@@ -106,7 +110,7 @@ def explain(
     account = Account(
         f"{first.name} {first.direction}", summary, causes, onset, severity, bool(monitored.run), False
     )
-    return Explained(account, over, subjects[lead])
+    return Explained(account, over, subjects[lead], focus)
 
 
 def _figures(context: StepContext, beta: Floats, centre: Floats, monitored: Monitored) -> Figures:

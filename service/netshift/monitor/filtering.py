@@ -27,6 +27,8 @@ DISPERSION_MEMORY, _DISPERSION_JUMP = 20, 4.0
 POISSON_ENOUGH = 1.25
 # No forecast of a total is more than this many times the largest that the stream has had.
 CEILING = 3.0
+# A forecast that is still this many times that once lowered has left the range of the link.
+_BEYOND_REPAIR = 100.0
 # On a holiday the variance of every score is this many times the usual, for its traffic is of another kind.
 _HOLIDAY_SPREAD = 4.0
 
@@ -128,14 +130,15 @@ def compare(context: StepContext, gaussian: GaussianState) -> FilterStep:
     derived, family = context.derived, context.likelihood.family
     forecast = forecast_beta(gaussian, context.transient, context.effect)
     residuals = residuals_at(context, forecast.beta)
-    if derived.profile.adapts and family.counts and context.state.busiest:
-        ceiling = CEILING * max(context.state.busiest, float(residuals.observed))
-        if residuals.expected > ceiling and derived.profile.evolves:
-            gaussian = gaussian.moved(
-                math.log(ceiling / float(residuals.expected)) * identity(gaussian.size)[0]
-            )
-            forecast = forecast_beta(gaussian, context.transient, context.effect)
-            residuals = residuals_at(context, forecast.beta)
+    ceiling = (
+        CEILING * max(context.state.busiest, float(residuals.observed)) if context.state.busiest else math.inf
+    )
+    if residuals.expected > ceiling and family.counts and derived.profile.evolves:
+        gaussian = gaussian.moved(math.log(ceiling / float(residuals.expected)) * identity(gaussian.size)[0])
+        forecast = forecast_beta(gaussian, context.transient, context.effect)
+        residuals = residuals_at(context, forecast.beta)
+        if residuals.expected > _BEYOND_REPAIR * ceiling and not family.binary:
+            raise FloatingPointError
     estimate = estimate_with(context.estimator, forecast, context.likelihood, context.model.prior)
     likelihood, excess = context.likelihood, None
     if family.counts and likelihood.dispersion < 1 and derived.profile.dispersion is None:

@@ -54,7 +54,7 @@ def derive(
             pairs / max(pairs.sum(), 1.0),
             np.isin(np.arange(design.size), list(design.covariates.values())),
         ),
-        bank_for(profile.detection, design.watches, len(ranges)),
+        bank_for(profile.detection, design.watches, len(ranges), plain),
         budget,
     )
 

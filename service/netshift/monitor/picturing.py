@@ -9,6 +9,7 @@ from netshift.arrays import Floats
 from netshift.detection.diagnosis.account import Account
 from netshift.messages.outputs import GroupTable, Subgraph
 from netshift.model.likelihood import Likelihood
+from netshift.monitor.explaining import Explained
 from netshift.monitor.tracking import Tracked
 from netshift.network.contrasts import Contrast
 from netshift.network.design import Design, forms_groups
@@ -22,13 +23,13 @@ from netshift.shares.step import SharesStep
 def pictures(
     volume: Tracked,
     graph: Graph,
-    subject: Contrast | str | None,
+    explained: Explained | None,
     shares: SharesStep | None,
     communities: Sequence[str] | None,
     accounts: Sequence[Account],
 ) -> tuple[GroupTable, Subgraph | None]:
     """Nodes are grouped by the first cause's attribute, else by the model's first, else by their communities."""
-    design, likelihood = _grouped_for(subject, volume, graph)
+    design, likelihood = _grouped_for(explained.subject if explained else None, volume, graph)
     total = float(volume.step.residuals.expected)
     if design.grouping.attribute is None and shares is not None and communities and len(set(communities)) > 1:
         table, groups = _community_table(shares, communities, total, design.directed), list(communities)
@@ -37,13 +38,16 @@ def pictures(
         groups = [design.grouping.labels[at] for at in design.node_groups.tolist()]
     if shares is None or not len(graph.roster):
         return table, None
-    focus = [node for account in accounts for cause in account.causes for node in cause.nodes]
+    # The picture is of what the sentence says: a change in volume is not drawn around some other finding.
+    alike = [account for account in accounts if account.local == accounts[0].local]
+    focus = [node for account in alike for cause in account.causes for node in cause.nodes]
+    focus += explained.focus if explained and not accounts[0].local else []
     return table, subgraph(
         shares.scene,
         focus,
         None if accounts[0].local else total,
         groups if table.attribute else None,
-        shares.findings,
+        shares.findings if accounts[0].local else (),
     )
 
 

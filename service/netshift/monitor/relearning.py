@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import astuple, replace
 
 from netshift.arrays import Flags, Ints
-from netshift.config.profile import Profile
+from netshift.config.profile import LONGEST_CYCLE, Profile
 from netshift.detection.bias import learn_bias
 from netshift.detection.innovations import Innovations, innovations_of
 from netshift.detection.scales import informative, learn_scales
@@ -36,12 +36,13 @@ _LEAST_COUNT_SAMPLING, _LEAST_SAMPLING = 0.1, 1e-4
 
 
 def reference_length(tracker: Tracker, profile: Profile, moment: Moment) -> int:
-    """The periods to keep: enough for the dynamics, for the cycles in use, and to find a day."""
+    """The periods to keep: enough for the dynamics, for the cycles in use, to find a day, and beside a day a week."""
     seasons, lengths = tracker.filter.seasons, [*profile.cycles]
     if seasons is not None:
         lengths += [cycle.shape.length for cycle in seasons.cycles]
     if _finds_cycles(profile):
-        lengths.append(moment.per_day)
+        week = 7 * moment.per_day
+        lengths += [moment.per_day, week * (seasons is not None and week <= LONGEST_CYCLE)]
     affordable = _MOST_ENTRIES // (5 * len(tracker.model.column_range))
     return max(
         profile.reference_periods, LONGEST_REFERENCE, min(REPEATS * max(lengths, default=0), affordable)
@@ -136,7 +137,15 @@ def relearn(tracker: Tracker, derived: Derived, moment: Moment, notes: list[str]
             )
             state = replace(state, seasons=seasons)
         usable &= ~shocked[1:, None]
-    scales = learn_scales(centred, usable, spread, derived.bank, not profile.adapts, profile.is_baseline)
+    scales = learn_scales(
+        centred,
+        usable,
+        spread,
+        derived.bank,
+        not profile.adapts,
+        profile.is_baseline,
+        0 if state.seasons is None or spread is None else state.seasons.cycles[0].shape.phases,
+    )
 
     charts = tracker.charts or fresh_charts(derived.bank.size)
     change = charts.change and replace(charts.change, former=None)

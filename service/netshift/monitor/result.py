@@ -7,6 +7,7 @@ from typing import Any
 
 from netshift.arrays import Flags
 from netshift.config.profile import EstimatorName, FamilyName
+from netshift.detection.charts.shewhart import TotalSpike
 from netshift.messages.outputs import ModelSummary
 from netshift.monitor.explaining import Explained
 from netshift.monitor.tracking import Tracked
@@ -63,6 +64,13 @@ def chart_readings(
         else _reading(name, look.peaks[name], used[name], over)
         for name in derived.bank.names
     ]
+    if TotalSpike.name in used:
+        # The total's own test is part of `spike`, and is shown on that chart's scale.
+        spike = charts[derived.bank.names.index("spike")]
+        spike["statistic"] = max(
+            spike["statistic"], look.peaks[TotalSpike.name] * used["spike"] / used[TotalSpike.name]
+        )
+        spike["signal"] |= TotalSpike.name in over
     watches = []
     for at, name in enumerate(derived.profile.watch):
         # A watch shows its EWMA, unless this period alone is nearer to signalling.

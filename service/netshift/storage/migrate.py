@@ -127,6 +127,7 @@ def _seasons(season: v1.Season, cadence: v1.Cadence) -> v2.Seasons:
     return v2.Seasons(
         (v2.Cycle((length, 1, True), np.roll(table, by, axis=0), season.drift),),
         season.basis,
+        of_counts=False,
         shares_out=False,
     )
 

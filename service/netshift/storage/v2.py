@@ -75,6 +75,7 @@ class Cycle(Record, frozen=True):
 class Seasons(Record, frozen=True):
     cycles: tuple[Cycle, ...]
     basis: ndarray
+    of_counts: bool
     shares_out: bool
 
 

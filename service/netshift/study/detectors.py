@@ -82,7 +82,7 @@ class DefaultCharts(_Ewma):
     """The service's default charts, at the limits that the service itself takes."""
 
     def __init__(self, batch: Batch, seen: Seen, arl: float) -> None:
-        self.bank = bank_for(DetectionConfig(), 0, 3)
+        self.bank = bank_for(DetectionConfig(), 0, 3, plain=False)
         self.limits = calibrate(self.bank, correlation_in(batch, seen, 0), arl).limits
         self.states = self.bank.initial()
         self.recent = np.zeros((len(seen.forecast.beta), 0, self.bank.size))

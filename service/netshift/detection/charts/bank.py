@@ -12,7 +12,7 @@ from netshift.config.charts import VOLUME_CHARTS
 from netshift.config.profile import DetectionConfig
 from netshift.detection.charts.base import Block, BlockName, Chart, Intervention
 from netshift.detection.charts.ewma import CoefficientsChart, ResidualChart, WatchEwma
-from netshift.detection.charts.shewhart import SpikeChart, WatchSpike
+from netshift.detection.charts.shewhart import SpikeChart, TotalSpike, WatchSpike
 
 States = Mapping[str, Floats]
 
@@ -30,7 +30,7 @@ class ChartBank:
     The EWMAs run even where their chart is off, since results show one and interventions read them all.
     """
 
-    def __init__(self, detection: DetectionConfig, watches: int, contrasts: int) -> None:
+    def __init__(self, detection: DetectionConfig, watches: int, contrasts: int, plain: bool) -> None:
         self.subsets, self.size = 1 + watches, 1 + watches + contrasts
         self.blocks: dict[BlockName, slice] = {
             "total": slice(0, 1),
@@ -44,6 +44,8 @@ class ChartBank:
         ]
         self.names = [kind.name for kind in on]
         shares = {kind: kind.share for kind in on}
+        if SpikeChart in on and not plain:
+            shares |= {SpikeChart: SpikeChart.share - TotalSpike.share, TotalSpike: TotalSpike.share}
         if watches:
             split = SpikeChart in on
             shares |= {WatchEwma: WatchEwma.share - WatchSpike.share * split} | (
@@ -105,11 +107,16 @@ class ChartBank:
         }
 
 
-def bank_for(detection: DetectionConfig, watches: int, contrasts: int) -> ChartBank:
-    """The bank that all streams with these charts share, so that they also share their calibration."""
-    return _shared_bank(frozenset(detection.charts), detection.smoothing, watches, contrasts)
+def bank_for(detection: DetectionConfig, watches: int, contrasts: int, plain: bool = True) -> ChartBank:
+    """The bank that all streams with these charts share, so that they also share their calibration.
+
+    `plain` says that the total is the mean residual as it stands, which is too skewed to be judged alone.
+    """
+    return _shared_bank(frozenset(detection.charts), detection.smoothing, watches, contrasts, plain)
 
 
 @lru_cache(maxsize=512)
-def _shared_bank(charts: frozenset[str], smoothing: float, watches: int, contrasts: int) -> ChartBank:
-    return ChartBank(DetectionConfig(charts=sorted(charts), smoothing=smoothing), watches, contrasts)
+def _shared_bank(
+    charts: frozenset[str], smoothing: float, watches: int, contrasts: int, plain: bool
+) -> ChartBank:
+    return ChartBank(DetectionConfig(charts=sorted(charts), smoothing=smoothing), watches, contrasts, plain)

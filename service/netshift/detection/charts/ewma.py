@@ -43,7 +43,7 @@ class ResidualChart(EwmaChart):
     name = "residual"
     block = "total"
     # One member, against many contrasts; but the total is what most real changes move.
-    share = 0.25
+    share = 0.2
 
 
 class CoefficientsChart(EwmaChart):

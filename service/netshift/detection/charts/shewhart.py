@@ -11,10 +11,21 @@ class SpikeChart(Chart):
 
     name = "spike"
     block: ClassVar[BlockName] = "contrasts"
-    share = 0.25
+    share = 0.3
 
     def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
         return state, block.values
+
+
+class TotalSpike(Chart):
+    """The same for the total, which would otherwise get no more of the budget than the emptiest cell."""
+
+    name = "total spike"
+    block = "total"
+    share = 0.1
+
+    def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
+        return state, block.values / block.std_error
 
 
 class WatchSpike(SpikeChart):

@@ -68,6 +68,16 @@ class NodeWeights(NamedTuple):
     variance: Floats
 
 
+def straying_nodes(ids: Sequence[str], weights: NodeWeights, candidates: Flags, sign: float) -> list[str]:
+    """The few that have moved most the way of a cause, for its picture."""
+    strays = (
+        sign * (weights.observed - weights.expected) / np.sqrt(weights.variance + 1e-300) * candidates
+    ).max(0, initial=0.0)
+    return [
+        ids[node] for node in np.argsort(-strays, kind="stable")[:MOST_NODES].tolist() if strays[node] > 1
+    ]
+
+
 def node_causes(
     ids: Sequence[str], labels: Sequence[str], weights: NodeWeights, candidates: Flags, sign: float
 ) -> list[Cause]:

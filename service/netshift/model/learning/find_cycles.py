@@ -13,7 +13,8 @@ from netshift.model.learning.robust import by_phase, group_sums, median_where
 from netshift.model.seasons import Shape
 
 # A cycle must make the past this much more likely, as a logarithm, when each repeat is predicted from the others.
-LEAST_EVIDENCE = 5.0
+# A series with no cycle passes that about once in 300 tries. A stream tries again and again, so the bar rises with its age.
+LEAST_EVIDENCE = 7.0
 # The coefficients that are searched, beside the level: the most precise ones.
 MOST_SERIES = 6
 # Of other lengths, those up to this are tried, at this chance of a false find.
@@ -85,7 +86,7 @@ def find_cycles(
         if length in known or (
             span >= 2 * length
             and cycle_evidence(values, variance, position, length, stride)
-            > LEAST_EVIDENCE + np.log(values.shape[1])
+            > LEAST_EVIDENCE + np.log2(min(max(len(position) / length / 4, 1), 16))
         ):
             shapes += calendar.shapes(length, True)
             values = _without(values, position, length)
@@ -102,7 +103,7 @@ def _without(values: Floats, position: Ints, length: int) -> Floats:
 
 
 def cycle_evidence(values: Floats, variance: Floats, position: Ints, length: int, stride: int) -> float:
-    """The log of the cross-validated likelihood ratio of a cycle against none, for the best of the series.
+    """The log of the cross-validated likelihood ratio of a cycle against none, for the level or the best other series.
 
     Each value, less its local level, is predicted by the median of its phase in the other repeats. Both models have
     AR(1) errors from a t distribution, so neither drift nor a few shocks pass for a cycle.
@@ -117,7 +118,8 @@ def cycle_evidence(values: Floats, variance: Floats, position: Ints, length: int
     others = _median_of_others(left, steps % phases, phases)
     floor = 0.25 * np.minimum(variance, np.median(variance, axis=0) * 100) + 1e-300
     cyclic = np.min([_cost(left - part * others, floor) for part in _SHRINKAGES], axis=0)
-    return float((_cost(left, floor) - cyclic).max())
+    searched = np.log(values.shape[1]) * (np.arange(values.shape[1]) > 0)
+    return float((_cost(left, floor) - cyclic - searched).max())
 
 
 def _local_level(values: Floats, steps: Ints, window: int) -> Floats:

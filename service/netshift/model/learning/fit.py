@@ -15,6 +15,8 @@ from netshift.model.seasons import Seasons
 
 # The most that one period counts in comparing two models: shocks would favour whichever is vaguer.
 MOST_SAY = 4.0
+# Cycles that share out a total cannot overshoot it, so that view is kept unless the other is this much better.
+_SAFER = 20.0
 # Periods times squared coefficients that are run again to see the errors, which bounds the time of learning.
 _RERUN_WORK, _LONGEST_RERUN = 1_400_000, 1_008
 # With cycles the views are compared on this many, and only the better one is run through more.
@@ -54,7 +56,7 @@ def learn(past: History, inputs: LearningInputs) -> Learned:
     )
     learned = [_learned(views[at], *fits[at], pasts[at], inputs, first) for at in range(len(views))]
     lead = np.clip(learned[0].errors.deviance - learned[-1].errors.deviance, -MOST_SAY, MOST_SAY)
-    best = int(lead[1:].sum() > 0)
+    best = int(len(views) > 1 and lead[1:].sum() > (0 if inputs.mix is None else -_SAFER))
     # Each phase's spread needs several visits, which the recent periods may not hold.
     periods = min(len(past.period), _LONGEST_RERUN, max(_RERUN_WORK // len(inputs.unit) ** 2, 2 * _COMPARED))
     chosen = learned[best]
@@ -85,12 +87,24 @@ def _learned(
     )
     start, latest = GaussianState(both @ start.mean, both @ start.covariance @ both.T), slice(-periods, None)
     regular = Regular(effect[latest], variance[latest], silencing[latest], basis)
-    errors = rerun(past.rows(latest), inputs.correlation, start, dynamics, regular, view.sampling)
+    errors = rerun(
+        past.rows(latest),
+        inputs.correlation,
+        start,
+        dynamics,
+        regular,
+        view.sampling,
+        inputs.unit if inputs.adapts else np.inf + inputs.unit,
+    )
     state, (slope, doubt) = errors.state, view.slope
     if slope.any():
         state = state.sloped(basis @ slope, (basis * doubt) @ basis.T)
     return Learned(
-        dynamics, Seasons(view.cycles, basis) if view.cycles else None, view.sampling, state, errors
+        dynamics,
+        Seasons(view.cycles, basis, inputs.mix is not None) if view.cycles else None,
+        view.sampling,
+        state,
+        errors,
     )
 
 

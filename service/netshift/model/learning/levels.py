@@ -56,5 +56,6 @@ def _linearised(count: Floats, exposure: Floats, fitted: Floats) -> tuple[Floats
     for _ in range(12):
         mean = np.exp(np.minimum(point + exposure, 60.0))
         point = point + (count - mean - (point - fitted) / _LEEWAY**2) / (mean + 1 / _LEEWAY**2)
-    mean = np.exp(np.clip(point + exposure, -20.0, 60.0))
-    return point + (count - mean) / mean, 1 / mean
+    # From further below a count than this, one step would overshoot it.
+    mean = np.maximum(np.exp(np.clip(point + exposure, -20.0, 60.0)), count / 4)
+    return np.log(mean) - exposure + (count - mean) / mean, 1 / mean

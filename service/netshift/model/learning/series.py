@@ -22,6 +22,8 @@ PRIOR_SPREAD = np.array([0.6, 1.5, 2.0, 2.5])
 DRAWS, ROUNDS = 256, 3
 # A squared innovation beyond this is an outlier: it costs no more, and hardly moves the state.
 OUTLIER = 12.0
+# However well sampling explains a series, the priors are scaled to this part of its variance.
+_LEAST_NET = 0.3
 # A standard error, in units of a coefficient, from which a value says nothing of its dynamics.
 _UNINFORMED = 2.0
 # The extra variance that an outlier is given, as a multiple of its square.
@@ -91,7 +93,7 @@ def learn_series(
 
     A given `transition` or `noise` is held. Without `extras`, transient and drift are zero.
     """
-    base = _short_term_variance(series, unit)
+    base = _short_term_variance(series, unit, extras)
     size, draws = len(unit), _draws()
     centre, root = np.tile(PRIOR_MEAN, (size, 1)), np.tile(np.diag(PRIOR_SPREAD), (size, 1, 1))
     for _ in range(ROUNDS):
@@ -114,7 +116,13 @@ def learn_series(
         scatter = (apart * weight[..., None]).mT @ apart
         doubt = 0.02 + 0.3 * np.square(weight).sum(1)[:, None, None]
         root = np.linalg.cholesky(1.3 * scatter + doubt * root @ root.mT)
-    return Parameters(*((weight * values).sum(1) for values in candidates)), (weight * level).sum(1)
+    found = Parameters(*((weight * values).sum(1) for values in candidates))
+    if extras:
+        # Where the data cannot tell a variance from zero its mean is the prior's long tail, which would blunt the charts.
+        found = Parameters(
+            found.transition, *(np.square((weight * np.sqrt(values)).sum(1)) for values in candidates[1:])
+        )
+    return found, (weight * level).sum(1)
 
 
 @cache
@@ -123,10 +131,13 @@ def _draws() -> Floats:
     return np.concatenate([half, -half])
 
 
-def _short_term_variance(series: Series, unit: Floats) -> Floats:
+def _short_term_variance(series: Series, unit: Floats, net: bool) -> Floats:
+    """What the priors are scaled to: half the variance of a step, and with `net`, less what sampling explains."""
     usable = series.variance < np.square(2 * unit)
     changes = variance_about_zero(np.diff(series.values, axis=0), usable[1:] & usable[:-1]) / 2
     sampling = np.minimum(np.median(series.variance, axis=0), np.square(unit / 2))
+    if net:
+        changes, sampling = changes - sampling, _LEAST_NET * sampling
     return np.maximum(np.maximum(changes, sampling), np.square(1e-9 * unit))
 
 
