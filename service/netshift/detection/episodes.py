@@ -24,6 +24,7 @@ class Episode(Struct, frozen=True):
     keys: tuple[str, ...] = ()  # of the accounts that it has covered
 
     headline: str = ""  # the summary of its first alarm at the highest severity
+    began: datetime | None = None  # the earliest onset of its alarms
 
     @property
     def alarm(self) -> Alarm:
@@ -86,7 +87,8 @@ def fire(
     alarm = Alarm(id=episode.id, severity=max(severities, key=SEVERITIES.index), **fields)
     if not episode.latest or alarm.severity != severities[-1]:
         episode = replace(episode, headline=lead.summary)
-    return replace(went_on(episode, accounts), latest=alarm.to_json()), alarm
+    began = min(episode.began or alarm.onset, alarm.onset)
+    return replace(went_on(episode, accounts), latest=alarm.to_json(), began=began), alarm
 
 
 def went_on(episode: Episode, accounts: Sequence[Account]) -> Episode:
@@ -104,6 +106,7 @@ def stayed_quiet(
     if episode.quiet + 1 < resolve_after:
         return replace(episode, quiet=episode.quiet + 1), None
     known = episode.alarm
+    known = known.model_copy(update={"onset": episode.began or known.onset})
     summary = resolved_sentence(
         known, episode.headline or known.summary, moved := any(episode.moved.values())
     )

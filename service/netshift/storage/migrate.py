@@ -51,7 +51,7 @@ def read_format_1(sections: Mapping[str, bytes]) -> tuple[v1.NodeTable, bytes, v
         None
         if episode is None
         else v2.Episode(
-            episode.id, episode.latest, episode.quiet, {"volume": True} if episode.moved else {}, (), ""
+            episode.id, episode.latest, episode.quiet, {"volume": True} if episode.moved else {}, (), "", None
         )
     )
     return (

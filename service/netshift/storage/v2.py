@@ -4,6 +4,7 @@ Its sections are `core`; `roster` and `roster/0` onwards; `shares/...`; and for 
 `cycle/C/N`, which the tracker of active pairs has behind `activity/`.
 """
 
+from datetime import datetime
 from typing import Literal
 
 from numpy import ndarray
@@ -156,6 +157,7 @@ class Episode(Record, frozen=True):
     moved: dict[str, bool]
     keys: tuple[str, ...]
     headline: str
+    began: datetime | None
 
 
 class Core(Record, frozen=True):
