@@ -13,7 +13,7 @@ from netshift.monitor.layers import Layers
 from netshift.monitor.picturing import pictures
 from netshift.monitor.result import chart_readings, nearer, paper_fields
 from netshift.monitor.sharing import share_accounts, usual_weights
-from netshift.monitor.tracking import Tracked
+from netshift.monitor.tracker.tracking import Tracked
 from netshift.periods.calendar import Moment
 from netshift.shares.explain.subgraph import node_expectations
 

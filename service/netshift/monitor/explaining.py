@@ -20,8 +20,8 @@ from netshift.detection.diagnosis.figures import Figures, tally
 from netshift.detection.diagnosis.sentence import firing_sentence, moment, short, where
 from netshift.detection.innovations import covariance_of
 from netshift.messages.outputs import Cause
-from netshift.monitor.filtering import StepContext
-from netshift.monitor.intervening import Monitored
+from netshift.monitor.tracker.filtering import StepContext
+from netshift.monitor.tracker.intervening import Monitored
 from netshift.network import attributes
 from netshift.network.contrasts import Contrast
 from netshift.network.labels import node_labels

@@ -11,11 +11,11 @@ from netshift.config.profile import Profile
 from netshift.messages.frame import Frame, NodeTable
 from netshift.model.families import FAMILIES, Family
 from netshift.model.families.choose import choose_family, refuse_negative
-from netshift.monitor.preparing import Arrival, prepare
 from netshift.monitor.settings import activity_profile, budget_of, under_profile
 from netshift.monitor.sharing import communities_of, reads_communities, share_out, usual_for
 from netshift.monitor.state import StreamState, Tracker
-from netshift.monitor.tracking import Tracked, track
+from netshift.monitor.tracker.preparing import Arrival, prepare
+from netshift.monitor.tracker.tracking import Tracked, track
 from netshift.network.graph import Graph, Pairs, build_graph
 from netshift.network.roster import EMPTY_ROSTER, Roster
 from netshift.periods.cadence import Tick

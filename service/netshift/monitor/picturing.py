@@ -10,7 +10,7 @@ from netshift.detection.diagnosis.account import Account
 from netshift.messages.outputs import GroupTable, Subgraph
 from netshift.model.likelihood import Likelihood
 from netshift.monitor.explaining import Explained
-from netshift.monitor.tracking import Tracked
+from netshift.monitor.tracker.tracking import Tracked
 from netshift.network.contrasts import Contrast
 from netshift.network.design import Design, forms_groups
 from netshift.network.graph import Graph

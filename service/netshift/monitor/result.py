@@ -10,7 +10,7 @@ from netshift.config.profile import EstimatorName, FamilyName
 from netshift.detection.charts.shewhart import TotalSpike
 from netshift.messages.outputs import ModelSummary
 from netshift.monitor.explaining import Explained
-from netshift.monitor.tracking import Tracked
+from netshift.monitor.tracker.tracking import Tracked
 from netshift.network.coding import Coding
 
 Reading = dict[str, Any]

@@ -10,8 +10,8 @@ from netshift.config.terms import Term
 from netshift.detection.diagnosis.account import Account, severity_of
 from netshift.detection.diagnosis.causes import NodeWeights
 from netshift.detection.diagnosis.sentence import moment
-from netshift.monitor.resize import origins
-from netshift.monitor.tracking import Tracked
+from netshift.monitor.tracker.resize import origins
+from netshift.monitor.tracker.tracking import Tracked
 from netshift.network.graph import Graph, without_edges
 from netshift.network.roster import COMMUNITY, Roster
 from netshift.shares.communities.names import OTHER

@@ -15,11 +15,11 @@ from netshift.messages.frame import Frame
 from netshift.messages.outputs import Alarm, Result
 from netshift.monitor.alarming import judge, suggest_calendar
 from netshift.monitor.layers import run_layers
-from netshift.monitor.relearning import count_episode
 from netshift.monitor.result import model_fields
 from netshift.monitor.sharing import next_usual
 from netshift.monitor.state import StreamState
-from netshift.monitor.tracking import is_due
+from netshift.monitor.tracker.relearning import count_episode
+from netshift.monitor.tracker.tracking import is_due
 from netshift.periods.cadence import Tick, refuse_future, tick
 
 _BREAKDOWNS = (ArithmeticError, np.linalg.LinAlgError, ValidationError)

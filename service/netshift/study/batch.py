@@ -16,7 +16,7 @@ from netshift.model.irwls import Prior
 from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
 from netshift.model.refit import pooled_fit
-from netshift.monitor.initialize import PRIOR_SPREAD, column_ranges
+from netshift.monitor.tracker.initialize import PRIOR_SPREAD, column_ranges
 from netshift.network.cells import Observation
 from netshift.network.coding import Coding
 from netshift.network.design import Design

@@ -13,10 +13,10 @@ from netshift.config.profile import Profile
 from netshift.config.terms import Term
 from netshift.errors import quoted
 from netshift.model.families import Family
-from netshift.monitor.initialize import begin, derive, provisional_noise
-from netshift.monitor.relearning import relearn_soon
-from netshift.monitor.resize import add_coefficients, moved, shift_to_keep_traffic, wider_ranges
 from netshift.monitor.state import Derived, LearningBuffer, Tracker
+from netshift.monitor.tracker.initialize import begin, derive, provisional_noise
+from netshift.monitor.tracker.relearning import relearn_soon
+from netshift.monitor.tracker.resize import add_coefficients, moved, shift_to_keep_traffic, wider_ranges
 from netshift.network import attributes
 from netshift.network.cells import Observation
 from netshift.network.choose import MOST_COEFFICIENTS, choose_terms

@@ -9,8 +9,8 @@ from netshift.model.dynamics import Dynamics, joint_origin
 from netshift.model.families import FAMILIES
 from netshift.model.irwls import Prior, damped
 from netshift.model.likelihood import Likelihood
-from netshift.monitor.initialize import PRIOR_SPREAD, column_ranges, provisional_noise
 from netshift.monitor.state import ChartState, Derived, Tracker
+from netshift.monitor.tracker.initialize import PRIOR_SPREAD, column_ranges, provisional_noise
 from netshift.network.cells import Observation
 from netshift.network.contrasts import list_contrasts
 from netshift.network.design import Design

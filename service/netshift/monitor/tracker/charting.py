@@ -10,8 +10,8 @@ from netshift.detection.charts.bank import Reading
 from netshift.detection.innovations import Innovations, covariance_of
 from netshift.detection.scales import Inputs, chart_inputs
 from netshift.model.dynamics import GaussianState
-from netshift.monitor.filtering import FilterStep, StepContext, compare
 from netshift.monitor.state import ChartLimits, ChartState, Derived, Model
+from netshift.monitor.tracker.filtering import FilterStep, StepContext, compare
 
 # A score this large is an outlier even where no spike chart is on.
 ALWAYS_OUTLYING = 4.5

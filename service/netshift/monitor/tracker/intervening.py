@@ -22,8 +22,9 @@ from netshift.detection.scales import informative
 from netshift.detection.spreads import mean_squares
 from netshift.model.dynamics import GaussianState, predict
 from netshift.model.holidays import HolidayEffect
-from netshift.monitor.charting import ChartStep, is_outlying, read_charts
-from netshift.monitor.filtering import (
+from netshift.monitor.state import ChartState
+from netshift.monitor.tracker.charting import ChartStep, is_outlying, read_charts
+from netshift.monitor.tracker.filtering import (
     FilterStep,
     StepContext,
     Updated,
@@ -33,7 +34,6 @@ from netshift.monitor.filtering import (
     residuals_at,
     update,
 )
-from netshift.monitor.state import ChartState
 
 # The onset of a change is looked for this far back.
 RECENT_PERIODS = 24

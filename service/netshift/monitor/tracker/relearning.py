@@ -16,8 +16,8 @@ from netshift.model.learning.levels import plain_levels, settle_levels
 from netshift.model.learning.reference import History, Reference, summarise
 from netshift.model.learning.views import LearningInputs, explained_by
 from netshift.model.seasons import Shape
-from netshift.monitor.filtering import FilterStep, StepContext, Updated, residuals_at
 from netshift.monitor.state import ChartState, Derived, LearningBuffer, Tracker
+from netshift.monitor.tracker.filtering import FilterStep, StepContext, Updated, residuals_at
 from netshift.periods.calendar import Moment
 
 # A stream learns again each time its age doubles, its dynamics from this many periods at most, and at least this often.

@@ -16,8 +16,8 @@ from netshift.model.kalman import Estimate, correct, estimate_with
 from netshift.model.likelihood import Likelihood, Residuals
 from netshift.model.refit import pooled_fit
 from netshift.model.seasons import Phase
-from netshift.monitor.initialize import least_dispersion
 from netshift.monitor.state import Derived, FilterState, Model, Tracker
+from netshift.monitor.tracker.initialize import least_dispersion
 from netshift.network.cells import Cells, Observation
 from netshift.periods.calendar import Moment
 

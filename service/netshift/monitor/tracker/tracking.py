@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from netshift.arrays import Floats, largest
 from netshift.detection.intervention import LASTING_AFTER
 from netshift.model.dynamics import LONGEST_EXTRAPOLATION, predict
-from netshift.monitor.charting import is_calibrated, set_limits
-from netshift.monitor.filtering import (
+from netshift.monitor.state import LearningBuffer, Tracker
+from netshift.monitor.tracker.charting import is_calibrated, set_limits
+from netshift.monitor.tracker.filtering import (
     FilterStep,
     StepContext,
     Updated,
@@ -19,11 +20,10 @@ from netshift.monitor.filtering import (
     pass_over,
     update,
 )
-from netshift.monitor.intervening import CLEAR_SLOPE, REMEMBERED_FOR, Monitored, monitor_period
-from netshift.monitor.preparing import Prepared
-from netshift.monitor.relearning import fresh_charts, record_period, reference_length, relearn
-from netshift.monitor.resize import moved
-from netshift.monitor.state import LearningBuffer, Tracker
+from netshift.monitor.tracker.intervening import CLEAR_SLOPE, REMEMBERED_FOR, Monitored, monitor_period
+from netshift.monitor.tracker.preparing import Prepared
+from netshift.monitor.tracker.relearning import fresh_charts, record_period, reference_length, relearn
+from netshift.monitor.tracker.resize import moved
 from netshift.periods.calendar import Moment
 
 # A longer gap leaves nothing more to forget.

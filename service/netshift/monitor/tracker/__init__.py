@@ -1,0 +1,1 @@
+"""The steps of one tracker: a GLM with its filter, its charts and its learning."""
