@@ -42,7 +42,7 @@ class ResidualBias(Struct, frozen=True):
         return ResidualBias(np.where(changed, share, self.share), np.where(changed, 0.5, self.rate))
 
     def unless_followed(self, running: "ResidualBias | None") -> "ResidualBias | None":
-        """A bias that is being followed knows the latest level better than this learned one. None if there is none."""
+        """This learned bias, but `running` wherever that is kept: it knows the latest level. None if empty."""
         merged = self
         if running is not None:
             kept = running.rate > 0

@@ -1,7 +1,8 @@
-"""One period's prediction errors, with the standard error that the model gives each. Leading batch axes pass through.
+"""One period's prediction errors, with the standard error that the model gives each.
 
-There are N = S + K of them: one for each of S subsets (the whole network, then each watch), which is its mean Pearson
-residual; then the score of each of K contrasts, the directions in which beta may have changed.
+There are N = S + K of them: one for each of S subsets (the whole network, then each watch), which is its mean
+Pearson residual; then the score of each of K contrasts, the directions in which beta may have changed.
+Leading batch axes pass through.
 """
 
 from typing import NamedTuple
@@ -15,8 +16,8 @@ from netshift.model.families import Family
 from netshift.model.kalman import Estimate
 from netshift.model.likelihood import Residuals
 
-# However regular counts are, they are whole numbers, and one event more is no evidence. So a sum of regular counts
-# is given this variance more, in squared events.
+# However regular counts are, they are whole numbers, and one event more is no evidence. So a sum of regular
+# counts is given this variance more, in squared events.
 GRAIN = 0.5
 # A contrast with less than this part of the period's information has only rounding error.
 _ROUNDING = np.array(1e-11)
@@ -54,8 +55,10 @@ def innovations_of(
     residuals: Residuals,
     excess: Floats | None = None,
 ) -> Innovations:
-    """A contrast c has the value c' score and the variance c' S^-1 c. A subset has r, and g' P g plus its sampling noise.
+    """The values, standard errors and skews of all N.
 
+    A contrast c has the value c' score and the variance c' S^-1 c. A subset has its mean residual r, and with
+    the slope g of that, g' P g plus its sampling noise.
     `excess` is X' (w - mu) at the forecast, for counts that are more regular than Poisson's.
     """
     family, contrasts, ranges, plain = scoring
@@ -77,8 +80,8 @@ def innovations_of(
     if family.linear:
         skew = np.zeros((*level.shape[:-1], level.shape[-1] + len(contrasts)))
     else:
-        # A score is skewed only by the part of it that is sampling noise. A residual, being on the scale of the
-        # weights, is also skewed by the uncertainty of beta.
+        # A score is skewed only by the part of it that is sampling noise. A residual, being on the scale of
+        # the weights, is also skewed by the uncertainty of beta.
         sampled, held = np.minimum(abs(np.vecdot(through, loads)) / variance, ONE), abs(held) + _TINY
         if excess is not None:
             score = _grained(score, variance, excess.dot(contrasts.T) / ranges)
@@ -102,8 +105,9 @@ def _grained(value: Floats, variance: Floats, events: Floats) -> Floats:
 def _of_total(family: Family, forecast: Forecast, estimate: Estimate) -> tuple[Floats, Floats]:
     """The standard score and the skewness of the total weight's own innovation.
 
-    The mean Pearson residual gives near-empty cells as much say as busy ones, and is skewed by the doubt about beta.
-    This is h' e over sqrt(h' P h + h_0), with h the information's first row and e the innovation of beta.
+    The mean Pearson residual gives near-empty cells as much say as busy ones, and is skewed by the doubt
+    about beta. This is h' e over sqrt(h' P h + h_0), with h the information's first row and e the innovation
+    of beta.
     """
     row, score = estimate.linearization.information[..., 0, :], estimate.score
     moved, sampling = applied(forecast.covariance, row), abs(row.T[0]) + TINY
@@ -115,7 +119,7 @@ def _of_total(family: Family, forecast: Forecast, estimate: Estimate) -> tuple[F
 
 
 def covariance_of(scoring: Scoring, forecast: Forecast, estimate: Estimate, residuals: Residuals) -> Floats:
-    """The (N, N) covariance of one period's values, but for the scale of each. The overlap of subsets is left out."""
+    """The (N, N) covariance of one period's values, up to the scale of each and the overlap of subsets."""
     slope, noise, contrasts = residuals.slope, residuals.noise, scoring.contrasts
     if not scoring.plain:
         row = estimate.linearization.information[0]

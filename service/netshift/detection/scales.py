@@ -22,10 +22,12 @@ _TAIL_PENALTY = 12.0
 GROSS = 5.0
 # The model's own word on a spread counts as this many periods.
 MODEL_WEIGHT = 8.0
-# Errors are never taken as much smaller than the model says, which a calm reference could suggest by chance. The least
-# scale and the least inflation fall from their first value to their second over this many periods of reference.
+# Errors are never taken as much smaller than the model says, which a calm reference could suggest by chance.
+# The least scale and the least inflation fall from their first value to their second over this many periods
+# of reference.
 _LEAST_SCALE, _LEAST_INFLATION, _TRUSTED_FROM = (0.8, 0.6), (1.0, 0.7), (120, 500)
-# Where a score is more skewed than this it rests on less than one event, and says nothing of the spread of others.
+# Where a score is more skewed than this it rests on less than one event, and says nothing of the spread of
+# others.
 _MOST_SKEW = 1.0
 _EIGHTH, _THREE_EIGHTHS = np.array(1 / 8), np.array(3 / 8)
 # Degrees of freedom that a reference period gives a score's spread, the dynamics being fitted to it too;
@@ -92,8 +94,9 @@ def chart_inputs(
 ) -> Inputs:
     """Normal scores, from the innovations and the (..., N) factors by which this phase's scale differs.
 
-    With `plain` the total is the mean residual as it stands, as the paper charts it, and `sigma` is its configured s.
-    Otherwise it is its normal score times its standard error, which keeps a skewed residual from signalling.
+    With `plain` the total is the mean residual as it stands, as the paper charts it, and `sigma` is its
+    configured s. Otherwise it is its normal score times its standard error, which keeps a skewed residual
+    from signalling.
     """
     scale = scales.scale if spread is None else scales.scale * spread
     scores = innovations.scores() / scale
@@ -123,8 +126,9 @@ def learn_scales(
 ) -> Scales:
     """From the reference's innovations, with periods as the batch axis, and which of them say anything.
 
-    With `plain` the residual gets the paper's constant s. `refits` marks the baselines, whose errors are correlated
-    over time by construction, in either direction. `phases` of the periods went into a cycle's effects.
+    With `plain` the residual gets the paper's constant s. `refits` marks the baselines, whose errors are
+    correlated over time by construction, in either direction. `phases` of the periods went into a cycle's
+    effects.
     """
     periods = int(usable.any(1).sum()) or 1
     periods -= min(phases, periods // 2)

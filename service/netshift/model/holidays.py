@@ -8,7 +8,8 @@ from msgspec import Struct
 from netshift.arrays import Floats
 from netshift.model.kalman import Estimate
 
-# Before any is seen, a holiday lies anywhere from an ordinary day to a rest day, and within a factor of 4 of that.
+# Before any is seen, a holiday lies anywhere from an ordinary day to a rest day, and within a factor of 4 of
+# that.
 _PRIOR_MEAN, _PRIOR_VARIANCE = (0.5, 0.0), (0.5**2, 0.7**2)
 # The prior counts as this many holidays, and the memory is this many.
 _PRIOR_DAYS, _MEMORY_DAYS = 1.5, 10.0
@@ -19,7 +20,8 @@ _LEAST_VARIANCE = 0.1**2
 class HolidayEffect(Struct, frozen=True):
     """On a holiday, beta moves by f (rest day - this day) + h (a unit of the intercept).
 
-    Each holiday draws its own (f, h) from a normal distribution, whose mean and variance are learned by online EM.
+    Each holiday draws its own (f, h) from a normal distribution, whose mean and variance are learned by
+    online EM.
     """
 
     mean: Floats  # (2,)

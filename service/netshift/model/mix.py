@@ -1,8 +1,9 @@
 """How the mix of a network's traffic bears on its total.
 
-Under a log link the total is pairs exp(beta_0 + A(beta)), where A is the log of the mean of exp(x' beta) over the pairs,
-the intercept left out. A cycle's effect on the other coefficients is offset by its effect on A, so that it only shares
-out the total. Otherwise two effects that are each nearly right could together forecast a hundred times too much.
+Under a log link the total is pairs exp(beta_0 + A(beta)), where A is the log of the mean of exp(x' beta) over
+the pairs, the intercept left out. A cycle's effect on the other coefficients is offset by its effect on A, so
+that it only shares out the total. Otherwise two effects that are each nearly right could together forecast a
+hundred times too much.
 """
 
 from typing import NamedTuple

@@ -37,8 +37,8 @@ class Shape(NamedTuple):
 class Cycle(Struct, frozen=True):
     """One row for each phase: its effect (p), that effect's variance (p), two spreads and a streak.
 
-    The spreads multiply the variance of the total's scores and of the others'. The streak is the signed count of
-    visits in a row that were outliers.
+    The spreads multiply the variance of the total's scores and of the others'. The streak is the signed count
+    of visits in a row that were outliers.
     """
 
     shape: Shape
@@ -63,9 +63,10 @@ class Cycle(Struct, frozen=True):
         return position % self.shape.length // self.shape.stride
 
     def anchored(self, shorter: "Cycle", change: Floats) -> "Cycle":
-        """After the (phases, p) effects of a shorter cycle have moved, with the phases far above it kept where they were.
+        """After a shorter cycle's effects have moved by `change`, (phases, p).
 
-        A flight that goes only on Saturdays is far above its hour. It must not multiply when weekdays get one too.
+        The phases far above it stay where they were. A flight that goes only on Saturdays is far above its
+        hour. It must not multiply when weekdays get one too.
         """
         if self.shape.length % shorter.shape.length or self.shape.stride != shorter.shape.stride:
             return self
@@ -110,7 +111,7 @@ class Seasons(Struct, frozen=True):
         return sorted({cycle.shape.length for cycle in self.cycles if cycle.shape.confirmed})
 
     def phases_at(self, position: int) -> tuple[tuple[int, int], ...]:
-        """For each length, shortest first, the number of phases of its coarsest table and the one at `position`."""
+        """For each length, shortest first: its coarsest table's number of phases, and that of `position`."""
         coarsest = {cycle.shape.length: cycle for cycle in reversed(self.cycles) if cycle.shape.confirmed}
         return tuple((cycle.shape.phases, cycle.phase(position)) for _, cycle in sorted(coarsest.items()))
 
@@ -153,8 +154,8 @@ class Seasons(Struct, frozen=True):
     def surprised(self, phase: Phase, error: Floats, sign: float, run: int, lasting: int) -> "Seasons":
         """After an outlier, the `run`th in a row, whose beta was off by `error`.
 
-        A phase that is off the same way on `lasting` visits in a row has changed for good, and its effect takes
-        the error. A run as long as the cycle says nothing of one phase.
+        A phase that is off the same way on `lasting` visits in a row has changed for good, and its effect
+        takes the error. A run as long as the cycle says nothing of one phase.
         """
         cycles, taken, position = list(self.cycles), False, phase.position
         for at, cycle in enumerate(self.cycles):

@@ -82,7 +82,7 @@ def chart_readings(
 
 
 def nearer(first: Reading, second: Reading) -> Reading:
-    """One chart on two trackers: the first's reading, with the second's statistic if only that one signals."""
+    """One chart on two trackers: the first's reading, with the second's statistic if only that signals."""
     if first["signal"] or not second["signal"] or not second["limit"]:
         return first
     limit = first["limit"] or second["limit"]

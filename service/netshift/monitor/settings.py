@@ -12,7 +12,8 @@ from netshift.config.terms import Term
 from netshift.model.families import Family
 from netshift.monitor.state import Settings, Tracker
 
-# Beside 1 for the charts on volume: the part of the budget of each chart on shares, and of the number of active pairs.
+# Beside 1 for the charts on volume: the part of the budget of each chart on shares, and of the number of
+# active pairs.
 SHARE_CHART_WEIGHT, ACTIVITY_WEIGHT = 1 / 9, 0.5
 # The keys that can change without harm to what has been learned.
 _HARMLESS = {"detection", "learn", "unknown_nodes", "interval", "timezone", "holidays", "mute", "label"}
@@ -30,7 +31,7 @@ class Budget(NamedTuple):
 
 
 def budget_of(profile: Profile, family: Family) -> Budget:
-    """Amounts say nothing of how many pairs are active, so under `adapt` that number is tracked beside them."""
+    """Amounts say nothing of how many pairs are active, so under `adapt` that number is tracked too."""
     volume = float(bool(profile.watch) or any(name in VOLUME_CHARTS for name in profile.detection.charts))
     activity = ACTIVITY_WEIGHT * (
         profile.adapts

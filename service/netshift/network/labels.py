@@ -7,7 +7,7 @@ _USUAL_ATTRIBUTES = ("name", "label")
 
 
 def node_labels(roster: Roster, attribute: str | None) -> list[str]:
-    """Each node's value of `attribute`, or by default of `name` or `label`. A node with none goes by its id."""
+    """Each node's value of `attribute`, by default `name` or `label`. A node with none goes by its id."""
     known = roster.table.attributes
     attribute = attribute or next((name for name in known if name.lower() in _USUAL_ATTRIBUTES), None)
     if attribute not in known:

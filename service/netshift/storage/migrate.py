@@ -111,7 +111,7 @@ def _limits(panel: v1.Panel) -> v2.ChartLimits:
 
 
 def _seasons(season: v1.Season, cadence: v1.Cadence) -> v2.Seasons:
-    """Format 1 counts phases from the stream's first period, and has its effects on beta and not on the basis."""
+    """Format 1 counts phases from the stream's first period, and has effects on beta, not on the basis."""
     interval = Interval.parse(cadence.interval) if cadence.interval else None
     by, length = (
         Moment(cadence.time, cadence.period, interval, "UTC").position - cadence.period,

@@ -1,7 +1,8 @@
-"""Format 2. p counts coefficients, S subsets and N innovations. What format 1 had as it is keeps that format's record.
+"""Format 2. p counts coefficients, S subsets and N innovations.
 
-Its sections are `core`; `roster` and `roster/0` onwards; `shares/...`; and for each tracker `setup`, `reference/N` and
-`cycle/C/N`, which the tracker of active pairs has behind `activity/`.
+Its sections are `core`; `roster` and `roster/0` onwards; `shares/...`; and for each tracker `setup`,
+`reference/N` and `cycle/C/N`, which the tracker of active pairs has behind `activity/`. What format 1 had as
+it is keeps that format's record.
 """
 
 from datetime import datetime
@@ -66,7 +67,7 @@ class GaussianState(Record, frozen=True):
 
 
 class Cycle(Record, frozen=True):
-    """A row of the table: the effect and its variance (p each), two spreads and a streak. `core` leaves it empty."""
+    """`core` leaves the table empty. A row: the effect and its variance (p each), two spreads, a streak."""
 
     shape: tuple[int, int, bool]
     table: ndarray
@@ -97,7 +98,7 @@ class FilterState(Record, frozen=True):
 
 
 class Reference(Record, frozen=True):
-    """A row of a page: period, count, exposure and mix, then as in format 1. `core` leaves each page empty."""
+    """`core` leaves each page empty. A row: period, count, exposure and mix, then as in format 1."""
 
     pages: tuple[ndarray, ...]
     first_page: int

@@ -53,7 +53,7 @@ class Chart(ABC):
         """The next state, and the members' signed scores (..., M). It must not change its arguments."""
 
     def after(self, before: Floats, state: Floats, action: Intervention) -> Floats:
-        """The state to go on with. An outlier leaves no trace, and a level shift starts its members afresh."""
+        """The state to go on with. An outlier leaves no trace, and a level shift restarts its members."""
         return (before if action.outlier else state) * ~action.level_shift
 
     def resized(self, state: Floats, origin: Ints) -> Floats:

@@ -7,7 +7,7 @@ from netshift.detection.charts.base import Block, BlockName, Chart
 
 
 class SpikeChart(Chart):
-    """The score is the contrast's own. Contrasts and watches come as normal scores, with a standard error of 1."""
+    """The score is the member's own: contrasts and watches come as normal scores, with unit variance."""
 
     name = "spike"
     block: ClassVar[BlockName] = "contrasts"

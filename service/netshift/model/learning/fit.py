@@ -15,7 +15,8 @@ from netshift.model.seasons import Seasons
 
 # The most that one period counts in comparing two models: shocks would favour whichever is vaguer.
 MOST_SAY = 4.0
-# Cycles that share out a total cannot overshoot it, so that view is kept unless the other is this much better.
+# Cycles that share out a total cannot overshoot it, so that view is kept unless the other is this much
+# better.
 _SAFER = 20.0
 # Periods times squared coefficients that are run again to see the errors, which bounds the time of learning.
 _RERUN_WORK, _LONGEST_RERUN = 1_400_000, 1_008

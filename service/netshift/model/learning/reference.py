@@ -75,7 +75,7 @@ class History(NamedTuple):
         return History(*(each[chosen] for each in self))
 
     def on_total(self, centre: Floats, covariates: Flags) -> "History":
-        """With the log of the mean weight as the level, as if that were beta at one `centre` in all periods."""
+        """With the log of the mean weight as the level, as if that were beta at `centre` in all periods."""
         estimate, rows = self.estimate.copy(), np.where(covariates, self.centre, centre)
         estimate[:, 0] += self.mix
         rows[:, 0] = 1.0

@@ -68,7 +68,8 @@ def rerun(
         precision = diagonal(estimate.precision)
         outlying = np.square(estimate.score) > OUTLIER * np.abs(precision) + 1e-300
         if np.count_nonzero(outlying):
-            # One outlier passes, and a second in a row moves the level, if its fit is precise enough to say where.
+            # One outlier passes, and a second in a row moves the level, if its fit is precise enough to say
+            # where.
             still &= past.variance[at] < np.square(unit)
             shift = np.square(np.divide(estimate.score, precision, where=outlying, out=np.zeros(size)))
             state = state.inflated(np.diag(shift * still))

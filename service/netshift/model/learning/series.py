@@ -118,7 +118,8 @@ def learn_series(
         root = np.linalg.cholesky(1.3 * scatter + doubt * root @ root.mT)
     found = Parameters(*((weight * values).sum(1) for values in candidates))
     if extras:
-        # Where the data cannot tell a variance from zero its mean is the prior's long tail, which would blunt the charts.
+        # Where the data cannot tell a variance from zero its mean is the prior's long tail, which would blunt
+        # the charts.
         found = Parameters(
             found.transition, *(np.square((weight * np.sqrt(values)).sum(1)) for values in candidates[1:])
         )
@@ -132,7 +133,7 @@ def _draws() -> Floats:
 
 
 def _short_term_variance(series: Series, unit: Floats, net: bool) -> Floats:
-    """What the priors are scaled to: half the variance of a step, and with `net`, less what sampling explains."""
+    """What the priors are scaled to: half the variance of a step, with `net` less what sampling explains."""
     usable = series.variance < np.square(2 * unit)
     changes = variance_about_zero(np.diff(series.values, axis=0), usable[1:] & usable[:-1]) / 2
     sampling = np.minimum(np.median(series.variance, axis=0), np.square(unit / 2))

@@ -150,7 +150,10 @@ def compare(context: StepContext, gaussian: GaussianState) -> FilterStep:
 def update(
     context: StepContext, step: FilterStep, squares: Floats | None = None, moved: bool = False
 ) -> Updated:
-    """The state with the period taken in. `squares` renew the phase's spreads, and `moved` marks a lasting change."""
+    """The state with the period taken in.
+
+    `squares`, (2,), renew the phase's spreads, and `moved` marks a lasting change.
+    """
     state, profile, (gaussian, forecast, estimate, residuals, _) = (
         context.state,
         context.derived.profile,
@@ -205,7 +208,10 @@ def _one_piece(observation: Observation) -> Cells:
 
 
 def _next_dispersion(context: StepContext, beta: Floats, moved: bool) -> float:
-    """A running mean of Pearson's estimate. An empty period has none, and after a lasting change the old says little."""
+    """A running mean of Pearson's estimate.
+
+    An empty period has none, and after a lasting change the old one says little.
+    """
     state, profile, family = context.state, context.derived.profile, context.likelihood.family
     textbook = family.counts and not (profile.adapts and profile.reference_periods)
     if (

@@ -69,7 +69,7 @@ def column_ranges(observation: Observation) -> Floats:
 
 
 def provisional_noise(unit: Floats, design: Design) -> Floats:
-    """The variance of each coefficient's random walk until its dynamics are learned. A covariate's stands still."""
+    """The (p,) variances of the random walk until the dynamics are learned. A covariate's stands still."""
     step = np.square(PROVISIONAL_STEP * unit)
     step[list(design.covariates.values())] = 0.0
     return step

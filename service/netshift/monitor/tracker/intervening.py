@@ -37,12 +37,13 @@ from netshift.monitor.tracker.filtering import (
 
 # The onset of a change is looked for this far back.
 RECENT_PERIODS = 24
-# The level from before a change is kept for this many periods, or days if that is longer, in case it was a long shock.
+# The level from before a change is kept for this many periods, or days if that is longer, in case it was a
+# long shock.
 REMEMBERED_FOR, _REMEMBERED_DAYS = 12, 2
 # A later change can count as the recovery from one for this long.
 _RECALLED_FOR = 240
-# As multiples of a surprise's own square: the room for estimating an outlier, and for the level and the slope after a
-# lasting change. The last lets a change have built up over about five periods.
+# As multiples of a surprise's own square: the room for estimating an outlier, and for the level and the slope
+# after a lasting change. The last lets a change have built up over about five periods.
 _OUTLIER_ROOM, _LEVEL_ROOM, _SLOPE_ROOM = 30.0, 4.0, 0.04
 # After a lasting change, the EWMAs beyond this start afresh.
 _LEANING = 1.5
@@ -121,7 +122,10 @@ def monitor_period(
 def _follow_change(
     context: StepContext, look: ChartStep, charts: ChartState, periods: int
 ) -> tuple[ChartStep, ChartState, bool | None]:
-    """Weigh the filter from before the latest change against the present one. If it is likelier, that was a long shock."""
+    """Weigh the filter from before the latest change against the present one.
+
+    If it is likelier, the change was a long shock, and the stream goes on from there.
+    """
     change, scales = charts.change, context.model.scales
     assert change is not None and scales is not None
     age = change.age + periods
@@ -150,7 +154,7 @@ def _follow_change(
 
 
 def _room(context: StepContext, look: ChartStep, evidence: Floats) -> tuple[Floats, Flags]:
-    """The covariance that frees the contrasts whose evidence stands out, or the strongest; and the members involved."""
+    """The covariance that frees the contrasts that stand out, or the strongest; and the members involved."""
     subsets, strength = context.derived.bank.subsets, np.abs(evidence)
     strength[subsets] = max(strength[subsets], strength[0])
     involved = strength > INVOLVED
@@ -184,7 +188,7 @@ def _hold_out(context: StepContext, look: ChartStep, surprise: Surprise) -> Upda
 def _take_in(
     context: StepContext, look: ChartStep, charts: ChartState, outlying: bool
 ) -> tuple[Updated, dict[str, Floats], ResidualBias | None, Change]:
-    """A lasting change frees the level and the slope of the contrasts involved, and their charts start afresh."""
+    """A lasting change frees the level and the slope of the contrasts involved, and restarts their charts."""
     bank, before = context.derived.bank, look.step
     smoothed = bank.smoothed(look.reading)
     room, involved = _room(context, look, look.inputs.scores if outlying else smoothed)

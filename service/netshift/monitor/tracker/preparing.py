@@ -170,7 +170,7 @@ def _reshape(tracker: Tracker, arrival: Arrival, late: list[Coding], notes: list
 
 
 def _follow_roster(tracker: Tracker, arrival: Arrival, design: Design) -> tuple[Tracker, Floats | None]:
-    """Nodes that edges reveal were there all along, and silent. Of those that a roster names, the data will tell."""
+    """Nodes that edges reveal were there all along, silent. Of those that a roster names, the data tell."""
     old, new, family = len(arrival.before), len(arrival.graph.roster), arrival.family
     if old < 2 or new < 2 or family.listed_only:
         return tracker, None
@@ -190,7 +190,7 @@ def _follow_roster(tracker: Tracker, arrival: Arrival, design: Design) -> tuple[
 
 
 def _regrouped(tracker: Tracker, communities: tuple[str, ...] | None, design: Design) -> Tracker:
-    """When nodes change their community, its coefficients mean something else, which is no change of the network."""
+    """Regrouped communities give their coefficients another meaning, which is no change of the network."""
     model, state = tracker.model, tracker.filter
     if (communities or ())[: len(model.communities or ())] != model.communities:
         state = replace(

@@ -88,7 +88,11 @@ def is_due(tracker: Tracker) -> bool:
 def _gather_and_learn(
     tracker: Tracker, context: StepContext, step: FilterStep, updated: Updated, signal: bool, notes: list[str]
 ) -> Tracker:
-    """Outliers are gathered too, since they may prove to be a cycle; but not holidays, nor an outage past a long weekend."""
+    """Note the period for learning, and learn if that is due.
+
+    Outliers are gathered too, since they may prove to be a cycle; but not holidays, nor an outage that lasts
+    past a long weekend.
+    """
     buffer, seen, charts, moment = tracker.buffer, tracker.filter.seen, tracker.charts, context.moment
     assert buffer.due is not None
     surprise, change = (charts.surprise, charts.change) if charts else (None, None)
@@ -134,7 +138,11 @@ def _on_clock(tracker: Tracker, moment: Moment) -> Tracker:
 
 
 def _rebased(tracker: Tracker, context: StepContext, shift: Floats, periods: int) -> Tracker:
-    """Nodes that come or go lie between idle, which moves beta by `shift`, and ordinary, which leaves it. The data decide."""
+    """The tracker after a change of roster.
+
+    Nodes that come or go lie between idle, which moves beta by `shift`, and ordinary, which leaves it. The
+    period's data decide.
+    """
     estimate = compare(context, predict(tracker.filter.gaussian, tracker.model.dynamics, periods)).estimate
     part = float(np.clip(shift @ estimate.score / max(shift @ estimate.precision @ shift, 1e-300), 0.0, 1.0))
     tracker = moved(tracker, part * shift)
