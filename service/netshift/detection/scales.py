@@ -25,7 +25,7 @@ MODEL_WEIGHT = 8.0
 # Errors are never taken as much smaller than the model says, which a calm reference could suggest by chance.
 # The least scale and the least inflation fall from their first value to their second over this many periods
 # of reference.
-_LEAST_SCALE, _LEAST_INFLATION, _TRUSTED_FROM = (0.8, 0.6), (1.0, 0.7), (120, 500)
+_LEAST_SCALE, _LEAST_INFLATION, _TRUSTED_FROM = (0.8, 0.6), (1.0, 0.7), (30, 240)
 # Where a score is more skewed than this it rests on less than one event, and says nothing of the spread of
 # others.
 _MOST_SKEW = 1.0

@@ -43,7 +43,7 @@ class ResidualChart(EwmaChart):
     name = "residual"
     block = "total"
     # One member, against many contrasts; but the total is what most real changes move.
-    share = 0.2
+    share = 0.18
 
 
 class CoefficientsChart(EwmaChart):
@@ -52,7 +52,7 @@ class CoefficientsChart(EwmaChart):
     name = "coefficients"
     block = "contrasts"
     # Delay hangs on the limit most where changes are small, and those are this chart's.
-    share = 0.5
+    share = 0.48
     smoothing = COEFFICIENT_SMOOTHING
 
 

@@ -11,7 +11,7 @@ class SpikeChart(Chart):
 
     name = "spike"
     block: ClassVar[BlockName] = "contrasts"
-    share = 0.3
+    share = 0.34
 
     def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
         return state, block.values
@@ -22,7 +22,7 @@ class TotalSpike(Chart):
 
     name = "total spike"
     block = "total"
-    share = 0.1
+    share = 0.16
 
     def update(self, state: Floats, block: Block) -> tuple[Floats, Floats]:
         return state, block.values / block.std_error

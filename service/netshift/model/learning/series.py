@@ -24,6 +24,9 @@ DRAWS, ROUNDS = 256, 3
 OUTLIER = 12.0
 # However well sampling explains a series, the priors are scaled to this part of its variance.
 _LEAST_NET = 0.3
+# A series with less than the first part of its sampling variance is taken at its word, and one with more than
+# the second is not. That takes so many steps to tell.
+_PROOF, _FEWEST_STEPS = (0.4, 0.6), 8
 # A standard error, in units of a coefficient, from which a value says nothing of its dynamics.
 _UNINFORMED = 2.0
 # The extra variance that an outlier is given, as a multiple of its square.
@@ -196,11 +199,12 @@ def sampling_share(values: Floats, variance: Floats, unit: Floats, paired: Flags
     """The part of the sampling variance that is real noise over time, at most 1.
 
     Pairs that differ from each other in a lasting way raise Pearson's dispersion, yet make no fit noisier.
-    Only a series calmer than half its sampling variance is taken as proof of that. `paired` says
+    Only a series calmer than about half its sampling variance is taken as proof of that. `paired` says
     which rows may be compared with the one before.
     """
     precise = variance < 0.2 * np.square(unit)
     usable = precise[1:] & precise[:-1] & (True if paired is None else paired[:, None])
     changes = np.diff(values, axis=0) / np.sqrt(variance[1:] + variance[:-1])
     ratios = variance_about_zero(changes, usable)[:, None]
-    return min(1.0, 2 * float(median_where(ratios, (usable.sum(0) >= 8)[:, None], 1.0)[0]))
+    ratio = median_where(ratios, (usable.sum(0) >= _FEWEST_STEPS)[:, None], 1.0)[0]
+    return float(np.interp(ratio, (0.0, *_PROOF), (0.0, _PROOF[0], 1.0)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from netshift.arrays import TINY, Flags, Floats
+from netshift.arrays import TINY, Flags, Floats, largest
 from netshift.detection.bias import ResidualBias
 from netshift.detection.intervention import (
     INVOLVED,
@@ -34,6 +34,7 @@ from netshift.monitor.tracker.filtering import (
     residuals_at,
     update,
 )
+from netshift.periods.calendar import DAY
 
 # The onset of a change is looked for this far back.
 RECENT_PERIODS = 24
@@ -45,6 +46,10 @@ _RECALLED_FOR = 240
 # As multiples of a surprise's own square: the room for estimating an outlier, and for the level and the slope
 # after a lasting change. The last lets a change have built up over about five periods.
 _OUTLIER_ROOM, _LEVEL_ROOM, _SLOPE_ROOM = 30.0, 4.0, 0.04
+# No trend begins with a score this large, so such a step frees no slope, unless it repeats the one before.
+_STEP = 6.0
+# The standard deviation of a new slope is at most this, in units of a coefficient a day.
+_STEEPEST = 0.05
 # After a lasting change, the EWMAs beyond this start afresh.
 _LEANING = 1.5
 # This long after a change, a slope is dropped unless some entry is this many standard errors from zero.
@@ -193,18 +198,24 @@ def _take_in(
     smoothed = bank.smoothed(look.reading)
     room, involved = _room(context, look, look.inputs.scores if outlying else smoothed)
     gaussian = before.gaussian.inflated(_LEVEL_ROOM * room)
-    if context.derived.profile.evolves:
-        gaussian = gaussian.sloped(np.zeros(len(room)), _SLOPE_ROOM * room)
+    earlier, precision = charts.change, before.estimate.precision
+    # How much of the change before, if that is recent, this one repeats or undoes.
+    again = (
+        0.0
+        if earlier is None or earlier.age >= _SLOPE_TRIAL
+        else part_along(before.estimate.beta - before.forecast.beta, earlier.shift, precision)
+    )
+    if again < 0 and earlier is not None and earlier.former is not None and earlier.former.blocks == 2:
+        gaussian = gaussian.flat()
+    is_step = charts.surprise is not None and abs(charts.surprise.score) > _STEP and again <= 0
+    if context.derived.profile.evolves and not is_step:
+        gaussian = gaussian.sloped(np.zeros(len(room)), _slope_room(context, room))
     forecast, estimate = estimate_from(context, gaussian)
     updated = update(
         context, before._replace(gaussian=gaussian, forecast=forecast, estimate=estimate), moved=True
     )
 
-    shift, earlier, precision = (
-        updated.state.gaussian.beta - before.gaussian.beta,
-        charts.change,
-        before.estimate.precision,
-    )
+    shift = updated.state.gaussian.beta - before.gaussian.beta
     change = Change(
         shift,
         0,
@@ -222,6 +233,15 @@ def _take_in(
         )
     states = _states_after(context, charts, look, outlying, involved | (np.abs(smoothed) >= _LEANING))
     return updated, states, _bias_after(context, charts.bias, involved[: bank.subsets], updated), change
+
+
+def _slope_room(context: StepContext, room: Floats) -> Floats:
+    """A change may be the start of a trend, but not of one so steep that it could not last."""
+    interval = context.moment.interval
+    steepest = _STEEPEST**2 * (interval.seconds / DAY if interval else 1.0)
+    return room * min(
+        _SLOPE_ROOM, steepest / max(largest(room.diagonal() / np.square(context.model.unit)), TINY)
+    )
 
 
 def _states_after(
