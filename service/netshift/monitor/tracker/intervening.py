@@ -53,7 +53,9 @@ _STEEPEST = 0.05
 # After a lasting change, the EWMAs beyond this start afresh.
 _LEANING = 1.5
 # This long after a change, a slope is dropped unless some entry is this many standard errors from zero.
-_SLOPE_TRIAL, CLEAR_SLOPE = 20, 3.0
+_SLOPE_TRIAL, CLEAR_SLOPE = 60, 2.5
+# Two changes this few periods apart are taken together.
+_IN_SUCCESSION = 20
 
 
 class Monitored(NamedTuple):
@@ -202,7 +204,7 @@ def _take_in(
     # How much of the change before, if that is recent, this one repeats or undoes.
     again = (
         0.0
-        if earlier is None or earlier.age >= _SLOPE_TRIAL
+        if earlier is None or earlier.age >= _IN_SUCCESSION
         else part_along(before.estimate.beta - before.forecast.beta, earlier.shift, precision)
     )
     if again < 0 and earlier is not None and earlier.former is not None and earlier.former.blocks == 2:
