@@ -17,17 +17,19 @@ MOST_KEYS = 64
 
 
 class Episode(Struct, frozen=True):
+    """What is kept of an episode while it is open."""
+
     id: str
     latest: bytes  # the last firing alarm, as it was published
     quiet: int = 0  # periods since a chart signalled
     moved: dict[str, bool] = {}  # for each layer that took in a change, whether that has stayed
     keys: tuple[str, ...] = ()  # of the accounts that it has covered
-
     headline: str = ""  # the summary of its first alarm at the highest severity
     began: datetime | None = None  # the earliest onset of its alarms
 
     @property
     def alarm(self) -> Alarm:
+        """The last firing alarm."""
         return Alarm.model_validate_json(self.latest)
 
     def following(self, layer: str) -> "Episode":
@@ -35,19 +37,17 @@ class Episode(Struct, frozen=True):
         return replace(self, moved=self.moved | {layer: True})
 
     def noting(self, layer: str, stayed: bool | None) -> "Episode":
-        """With the layer's word, if it has one, on whether a change that it took in during this episode has stayed."""
-        return (
-            self
-            if stayed is None or layer not in self.moved
-            else replace(self, moved=self.moved | {layer: stayed})
-        )
+        """With the layer's word, if it has one, on whether a change taken in during this episode stayed."""
+        if stayed is None or layer not in self.moved:
+            return self
+        return replace(self, moved=self.moved | {layer: stayed})
 
 
 def news_first(episode: Episode | None, charts: Sequence[str], accounts: list[Account]) -> list[Account]:
     """The accounts with the one to lead an alarm first, or none if an open episode has told all this.
 
-    News is a new chart, a node or pair that has not been named, a turn from a fall to a rise or back, a higher
-    severity, or a signal after a pause that is sudden or has another cause.
+    News is a new chart, a node or pair that has not been named, a turn from a fall to a rise or back, a
+    higher severity, or a signal after a pause that is sudden or has another cause.
     """
     if episode is None:
         return accounts
@@ -65,7 +65,7 @@ def news_first(episode: Episode | None, charts: Sequence[str], accounts: list[Ac
 def fire(
     episode: Episode | None, charts: Sequence[str], accounts: list[Account], **fields: Any
 ) -> tuple[Episode, Alarm]:
-    """Open an episode, or revise an open one. `fields` are the alarm's that do not come from the accounts."""
+    """Open an episode, or revise an open one. `fields` are the alarm's that no account gives."""
     lead, severities = accounts[0], [account.severity for account in accounts]
     causes = {(cause.kind, cause.name): cause for account in reversed(accounts) for cause in account.causes}
     order = dict.fromkeys((cause.kind, cause.name) for account in accounts for cause in account.causes)
@@ -79,10 +79,8 @@ def fire(
         known = episode.alarm
         severities.append(known.severity)
         fields |= {"revision": known.revision + 1, "charts": list(dict.fromkeys([*known.charts, *charts]))}
-        if not episode.quiet or any(
-            (cause.name, cause.direction) == (lead.causes[0].name, lead.causes[0].direction)
-            for cause in known.causes
-        ):
+        told = {(cause.name, cause.direction) for cause in known.causes}
+        if not episode.quiet or (lead.causes[0].name, lead.causes[0].direction) in told:
             fields["onset"] = min(known.onset, lead.onset)
     alarm = Alarm(id=episode.id, severity=max(severities, key=SEVERITIES.index), **fields)
     if not episode.latest or alarm.severity != severities[-1]:
@@ -100,28 +98,27 @@ def went_on(episode: Episode, accounts: Sequence[Account]) -> Episode:
 def stayed_quiet(
     episode: Episode, time: datetime, resolve_after: int, empty: bool
 ) -> tuple[Episode | None, Alarm | None]:
-    """After a period that did not. An `empty` one is no sign that a fall is over, even where it is a closed night."""
+    """After a period with no signal: the episode, or the alarm that resolves it.
+
+    An `empty` period is no sign that a fall is over, even where it is a closed night.
+    """
     if empty and any(cause.direction == "down" for cause in episode.alarm.causes[:1]):
         return episode, None
     if episode.quiet + 1 < resolve_after:
         return replace(episode, quiet=episode.quiet + 1), None
     known = episode.alarm
     known = known.model_copy(update={"onset": episode.began or known.onset})
-    summary = resolved_sentence(
-        known, episode.headline or known.summary, moved := any(episode.moved.values())
-    )
+    moved = any(episode.moved.values())
+    summary = resolved_sentence(known, episode.headline or known.summary, moved)
     return None, _resolved(known, time, "new_normal" if moved else "returned", summary)
 
 
 def restarted(episode: Episode, time: datetime) -> Alarm:
     """The alarm that closes an episode whose model is gone."""
     known = episode.alarm
-    return _resolved(
-        known,
-        time,
-        "restarted",
-        f"The episode is closed because the model starts afresh. It was about this: {episode.headline or known.summary}",
-    )
+    about = episode.headline or known.summary
+    summary = f"The episode is closed because the model starts afresh. It was about this: {about}"
+    return _resolved(known, time, "restarted", summary)
 
 
 def _resolved(known: Alarm, time: datetime, resolution: Resolution, summary: str) -> Alarm:

@@ -1,4 +1,4 @@
-"""What a surprise was: an outlier, a lasting change, or the end of one. Each is weighed by its likelihood.
+"""What a surprise was: an outlier, a lasting change, or the end of one, by their likelihoods.
 
 This is the monitoring of West and Harrison (1997, chapter 11), with the kinds of Harrison and Stevens (1976).
 """
@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from netshift.arrays import Flags, Floats, Ints
 from netshift.model.dynamics import GaussianState
@@ -47,13 +48,8 @@ class Change(Struct, frozen=True):
     recovery: bool  # whether it undid the change before it, so that going back would be a relapse
 
     def resized(self, origin: Ints, shift: Floats, variance: Floats) -> "Change":
-        return Change(
-            shift,
-            self.age,
-            self.former and self.former.resized(origin, variance),
-            self.dispersion,
-            self.recovery,
-        )
+        """For new coefficients: with this `shift`, and this variance for them in the former filter."""
+        return replace(self, shift=shift, former=self.former and self.former.resized(origin, variance))
 
 
 def intervene(
@@ -61,9 +57,9 @@ def intervene(
 ) -> tuple[Verdict, Surprise | None]:
     """The verdict on a period, and the surprise that is still open after it.
 
-    `outlying` says that some score is too large for one period; `signal`, that some chart signals. A signal without
-    an outlier has built up over several periods, so it is lasting at once. Nothing lasting is ever learned from
-    an `empty` period: an outage is not a level.
+    `outlying` says that some of the (N,) scores is too large for one period; `signal`, that some chart
+    signals. A signal without an outlier has built up over several periods, so it is lasting at once. Nothing
+    lasting is ever learned from an `empty` period: an outage is not a level.
     """
     lead = 1 + int(abs(scores[1:]).argmax())
     if pending is not None:
@@ -84,14 +80,17 @@ def intervene(
 
 
 def has_stayed(score: float, first: float) -> bool:
-    """Whether a score is likelier to come from what stays of a surprise of size `first` than from N(0, 1)."""
+    """Whether a score is likelier to be what stays of a surprise of size `first` than to be N(0, 1).
+
+    What stays is N(0.8 first, 1 + (0.4 first)^2), and must overcome the odds that a surprise passes.
+    """
     variance = 1 + (_STAYS_WITHIN * first) ** 2
     log_ratio = (score * score - (score - _STAYS * first) ** 2 / variance - math.log(variance)) / 2
     return score * first > 0 and log_ratio > math.log(_ODDS_OF_PASSING)
 
 
 def log_odds(shift: Floats, estimate: Estimate) -> float:
-    """The log-likelihood ratio of a forecast that is moved by d against the one made: d' score - d' S^-1 d / 2."""
+    """The log-likelihood ratio of a forecast moved by d against the one made: d' score - d' S^-1 d / 2."""
     return float(shift.dot(estimate.score) - shift.dot(estimate.precision).dot(shift) / 2)
 
 

@@ -12,9 +12,11 @@ from netshift.model.seasons import LEAST_SPREAD, Cycle, Seasons
 POOLED_VISITS = 6.0
 # The most that one squared score counts.
 LARGEST_SQUARE = 9.0
+# Rounds in which each cycle's spreads are fitted with the others' allowed for.
 _ROUNDS = 3
 # What this part of a phase's visits does, and at least so many, is its habit and no shock.
 _HABIT, _FEWEST_FOR_HABIT = 0.25, 3
+# The score that a habit is brought down to.
 _HABITUAL_SCORE = 1.5
 
 
@@ -30,31 +32,27 @@ def mean_squares(scores: Floats, usable: Flags, kind: Ints) -> Floats:
 def learn_spreads(
     seasons: Seasons, scores: Floats, usable: Flags, shocked: Flags, kind: Ints, position: Ints
 ) -> tuple[Seasons, Floats]:
-    """The seasons with their spreads, and the (T, N) factors on the scores' scale that the other periods imply.
+    """The seasons with their spreads, and the (T, N) factors on the scores that the other periods imply.
 
-    A spread is a mean square that is shrunk towards 1. Shocks are left out, so that they widen nothing.
+    A spread is (sum of squared scores + k) / (visits + k), for k pooled visits. Shocks are left out, so that
+    they widen nothing, unless they are a phase's habit.
     """
-    wild = _wild(
-        scores[:, 0] * usable[:, 0] / (scale := fit_t(scores, usable & ~shocked[:, None])[0])[0],
-        seasons.cycles[0],
-        position,
-    )
-    scores, usable = scores / scale, usable & ~shocked[:, None]
+    calm = usable & ~shocked[:, None]
+    scores = scores / fit_t(scores, calm)[0]
+    wild = _wild(scores[:, 0] * usable[:, 0], seasons.cycles[0], position)
     cycles, factors = list(seasons.cycles), np.ones((len(seasons.cycles), len(scores), 2))
     others = factors.copy()
     for _ in range(_ROUNDS):
         for at, cycle in enumerate(cycles):
             phase, phases = position % cycle.shape.length // cycle.shape.stride, cycle.shape.phases
             standard = scores / np.sqrt(factors.prod(0))[:, kind]
-            quiet = usable & (abs(standard) < GROSS)
+            quiet = calm & (abs(standard) < GROSS)
             counted = np.column_stack([quiet[:, kind == each].any(1) for each in (0, 1)]).astype(np.float64)
             squares = mean_squares(standard, quiet, kind) * factors[at] * counted
             squares *= counted.sum(0) / np.maximum(squares.sum(0), 1e-300)
             sums, visits = (group_sums(each, phase, phases) + POOLED_VISITS for each in (squares, counted))
-            factors[at], others[at] = (
-                (sums / visits)[phase],
-                (sums[phase] - squares) / (visits[phase] - counted),
-            )
+            factors[at] = (sums / visits)[phase]
+            others[at] = (sums[phase] - squares) / (visits[phase] - counted)
             table = cycle.table.copy()
             table[:, -3:-1] = sums / visits
             if at == 0:
@@ -64,10 +62,9 @@ def learn_spreads(
 
 
 def _wild(scores: Floats, cycle: Cycle, position: Ints) -> Floats:
-    """For each phase, the spread at which its habitual largest score of the total would be an ordinary one."""
-    table, there = by_phase(
-        np.square(scores)[:, None], position % cycle.shape.length // cycle.shape.stride, cycle.shape.phases
-    )
+    """For each phase, the spread at which its habitual largest score of the total is an ordinary one."""
+    phase = position % cycle.shape.length // cycle.shape.stride
+    table, there = by_phase(np.square(scores)[:, None], phase, cycle.shape.phases)
     ordered = np.pad(-np.sort(-table[..., 0], axis=0), ((0, _FEWEST_FOR_HABIT), (0, 0)))
     rank = np.maximum(np.ceil(_HABIT * there.sum(0)[:, 0]).astype(np.int64), _FEWEST_FOR_HABIT)
     wild: Floats = ordered[rank - 1, np.arange(cycle.shape.phases)] / _HABITUAL_SCORE**2

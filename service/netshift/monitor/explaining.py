@@ -1,7 +1,7 @@
 """Why a tracker's charts signalled: causes whose figures bear them out, the onset, and the sentence."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ from netshift.network.labels import node_labels
 
 
 class Explained(NamedTuple):
+    """A signal's account, and what the result and the alarm's pictures need beside it."""
+
     account: Account
     over: dict[str, Flags]  # for each chart, the members that signal and pass `direction` and `min_change`
     subject: Contrast | str  # the first cause's contrast, or its watch
@@ -37,11 +39,12 @@ class Explained(NamedTuple):
 def explain(
     context: StepContext, monitored: Monitored, noun: str, weights: Callable[[float], NodeWeights] | None
 ) -> Explained | None:
-    """None if the profile wants none of what signals. `weights` gives the nodes' figures at an expected total."""
+    """The account of a period's signals, or None if the profile wants none of them.
+
+    `noun` is what rises or falls. `weights` gives the nodes' figures at an expected total.
+    """
     derived, look, family = context.derived, monitored.look, context.likelihood.family
-    bank, (_, forecast, estimate, residuals, _) = derived.bank, look.step
-    information = estimate.linearization.information
-    figures = _figures(context, forecast.beta, information[0] / max(information[0, 0], 1e-300), monitored)
+    figures = _figures(context, monitored)
     # A sudden change began with its run of outliers, whatever leaned the same way before.
     evidence, since = (look.inputs.scores, monitored.run) if monitored.run else date_onset(monitored.recent)
     absolute, relative, rescaled = figures.supporting(evidence, family.signed)
@@ -49,9 +52,46 @@ def explain(
     if not over:
         return None
 
-    correlation = to_correlation(covariance_of(derived.scoring, forecast, estimate, residuals))
+    members, evidence = _members(context, monitored, figures, evidence, allowed, relative, over)
+    subjects: list[Contrast | str] = ["", *derived.profile.watch, *derived.contrasts.labels]
+    quoted = figures._replace(expected=np.where(relative, rescaled, figures.expected))
+    periods = 1 if monitored.run else since
+    causes = [_cause(context, monitored, subjects[at], at, quoted, evidence[at], periods) for at in members]
+    lead, first, focus = members[0], causes[0], list[str]()
+    if weights is not None:
+        nodes = weights(figures.observed[0] if relative[lead] else figures.expected[0])
+        ends, sign = _ends_of(context, subjects[lead]), 1.0 if first.direction == "up" else -1.0
+        if len(nodes.observed) == 1:
+            ends = (ends[0] | ends[1])[None]
+        ids, labels = derived.roster.table.ids, node_labels(derived.roster, derived.profile.label)
+        causes += node_causes(ids, labels, nodes, ends, sign)
+        focus = straying_nodes(ids, nodes, ends, sign)
+
+    onset = _onset(context, monitored, since)
+    began = moment(onset, context.moment.timezone) if onset < context.moment.time else None
+    summary = firing_sentence(noun, causes, family, bool(relative[lead]), began)
+    severity = severity_of(first, max(abs(figures.observed[0]), abs(figures.expected[0])))
+    if context.empty and first.direction == "down":
+        severity = "critical"
+    key = f"{first.name} {first.direction}"
+    account = Account(key, summary, causes, onset, severity, sudden=bool(monitored.run), local=False)
+    return Explained(account, over, subjects[lead], focus)
+
+
+def _members(
+    context: StepContext,
+    monitored: Monitored,
+    figures: Figures,
+    evidence: Floats,
+    allowed: Flags,
+    relative: Flags,
+    over: dict[str, Flags],
+) -> tuple[list[int], Floats]:
+    """The members to name, best first, and their evidence. A change of everything is the intercept's."""
+    bank, (_, forecast, estimate, residuals, _) = context.derived.bank, monitored.look.step
+    correlation = to_correlation(covariance_of(context.derived.scoring, forecast, estimate, residuals))
     members, whole = rank(evidence, correlation, allowed), bank.subsets
-    total = max(evidence[0], evidence[whole], key=abs)
+    total = max(evidence.item(0), evidence.item(whole), key=abs)
     if (
         not members
         or abs(evidence[0]) > abs(evidence[members[0]])
@@ -59,64 +99,28 @@ def explain(
     ):
         evidence = np.where(np.arange(bank.size) == whole, total, evidence)
         members = rank(evidence, correlation, allowed, whole)
-    watches = {
-        1 + at
-        for name, flags in over.items()
-        if bank.charts[name].block == "watches"
-        for at in np.flatnonzero(flags).tolist()
-    }
-    members = sorted(
-        {*members, *watches},
-        key=lambda at: (at != whole or members[0] != whole, -round(abs(evidence[at]), 6), at),
-    )
-
-    subjects: list[Contrast | str] = ["", *derived.profile.watch, *derived.contrasts.labels]
-    expected, periods = np.where(relative, rescaled, figures.expected), 1 if monitored.run else since
-    causes = [
-        _cause(
-            context, monitored, subjects[at], at, figures._replace(expected=expected), evidence[at], periods
-        )
-        for at in members
-    ]
-    lead, first, focus = members[0], causes[0], []
-    sign = 1.0 if first.direction == "up" else -1.0
-    if weights is not None:
-        nodes, roster = (
-            weights(figures.observed[0] if relative[lead] else figures.expected[0]),
-            derived.roster,
-        )
-        ends = _ends_of(context, subjects[lead])
-        ends = ends if len(nodes.observed) == 2 else ends.any(0, keepdims=True)
-        causes += node_causes(roster.table.ids, node_labels(roster, derived.profile.label), nodes, ends, sign)
-        focus = straying_nodes(roster.table.ids, nodes, ends, sign)
-
-    now, length = context.moment.time, context.moment.interval.seconds if context.moment.interval else 0
-    if since <= len(monitored.times):
-        onset = now - timedelta(seconds=monitored.times[-1] - monitored.times[-since])
-    else:
-        onset = now - timedelta(seconds=(since - 1) * length)
-    summary = firing_sentence(
-        noun,
-        causes,
-        family,
-        bool(relative[lead]),
-        moment(onset, context.moment.timezone) if onset < now else None,
-    )
-    severity = (
-        "critical"
-        if context.empty and first.direction == "down"
-        else severity_of(first, max(abs(figures.observed[0]), abs(figures.expected[0])))
-    )
-    account = Account(
-        f"{first.name} {first.direction}", summary, causes, onset, severity, bool(monitored.run), False
-    )
-    return Explained(account, over, subjects[lead], focus)
+    named = set(members)
+    for name, flags in over.items():
+        if bank.charts[name].block == "watches":
+            named.update((1 + np.flatnonzero(flags)).tolist())
+    leads, strength = whole if members[0] == whole else None, np.abs(evidence).round(6)
+    return sorted(named, key=lambda at: (at != leads, -strength.item(at), at)), evidence
 
 
-def _figures(context: StepContext, beta: Floats, centre: Floats, monitored: Monitored) -> Figures:
-    """With the intercept and covariates as the whole network, and a watch's standing bias in what it expects."""
-    derived, bias = context.derived, monitored.charts.bias
-    observed, expected, is_set = tally(context.likelihood, beta, derived.contrasts.matrix, centre)
+def _onset(context: StepContext, monitored: Monitored, since: int) -> datetime:
+    """The start of the first of the last `since` periods."""
+    now, interval, times = context.moment.time, context.moment.interval, monitored.times
+    if since <= len(times):
+        return now - timedelta(seconds=times[-1] - times[-since])
+    return now - timedelta(seconds=(since - 1) * (interval.seconds if interval else 0))
+
+
+def _figures(context: StepContext, monitored: Monitored) -> Figures:
+    """The intercept and covariates stand for the whole network, and a watch expects its standing bias."""
+    derived, bias, step = context.derived, monitored.charts.bias, monitored.look.step
+    information = step.estimate.linearization.information
+    centre, contrasts = information[0] / max(information[0, 0], 1e-300), derived.contrasts.matrix
+    observed, expected, is_set = tally(context.likelihood, step.forecast.beta, contrasts, centre)
     everything = derived.bank.subsets + np.array([0, *derived.design.covariates.values()])
     observed[everything], expected[everything] = observed[0], expected[0]
     if bias is not None and context.likelihood.family.counts:
@@ -154,27 +158,25 @@ def _cause(
     periods: int,
 ) -> Cause:
     """Its direction is that of its figures, which is the evidence's for any that was allowed."""
-    observed, expected, std_error = (
-        figures.observed.item(member),
-        figures.expected.item(member),
-        monitored.look.net.std_error[member],
-    )
+    observed, expected = figures.observed.item(member), figures.expected.item(member)
+    std_error = monitored.look.net.std_error[member]
     position, change = member - context.derived.bank.subsets, None
     if position >= 0 and std_error > 1e-100:
         assert context.model.scales is not None
         change = float(evidence / periods**0.5 * context.model.scales.scale[member] / std_error)
-    is_watch = isinstance(subject, str)
+    if isinstance(subject, str):
+        name, label = subject, f"in watch {short(subject)}"
+    else:
+        name, label = subject.name, where(subject, context.model.directed, bool(figures.is_set[member]))
     return Cause(
-        name=subject if isinstance(subject, str) else subject.name,
-        kind="coefficient" if not is_watch and position < context.derived.design.size else "group",
+        name=name,
+        kind="coefficient" if 0 <= position < context.derived.design.size else "group",
         direction=side(observed - expected or evidence),
         size=abs(evidence),
         change=change,
         observed=observed,
         expected=expected,
-        label=f"in watch {short(subject)}"
-        if isinstance(subject, str)
-        else where(subject, context.model.directed, bool(figures.is_set[member])),
+        label=label,
     )
 
 

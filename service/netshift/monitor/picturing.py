@@ -1,4 +1,4 @@
-"""What an alarm shows beside its sentence: the table of groups, and the changed nodes among their neighbours."""
+"""What an alarm shows beside its sentence: a table of groups, and the changed nodes among neighbours."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +28,10 @@ def pictures(
     communities: Sequence[str] | None,
     accounts: Sequence[Account],
 ) -> tuple[GroupTable, Subgraph | None]:
-    """Nodes are grouped by the first cause's attribute, else by the model's first, else by their communities."""
+    """The table of observed and expected weight between groups, and the subgraph where shares are kept.
+
+    Nodes are grouped by the first cause's attribute, else by the model's first, else by their communities.
+    """
     design, likelihood = _grouped_for(explained.subject if explained else None, volume, graph)
     total = float(volume.step.residuals.expected)
     if design.grouping.attribute is None and shares is not None and communities and len(set(communities)) > 1:
@@ -39,16 +42,13 @@ def pictures(
     if shares is None or not len(graph.roster):
         return table, None
     # The picture is of what the sentence says: a change in volume is not drawn around some other finding.
-    alike = [account for account in accounts if account.local == accounts[0].local]
+    local = accounts[0].local
+    alike = [account for account in accounts if account.local == local]
     focus = [node for account in alike for cause in account.causes for node in cause.nodes]
-    focus += explained.focus if explained and not accounts[0].local else []
-    return table, subgraph(
-        shares.scene,
-        focus,
-        None if accounts[0].local else total,
-        groups if table.attribute else None,
-        shares.findings if accounts[0].local else (),
-    )
+    named = groups if table.attribute else None
+    if local:
+        return table, subgraph(shares.scene, focus, None, named, shares.findings)
+    return table, subgraph(shares.scene, focus + (explained.focus if explained else []), total, named, ())
 
 
 def _grouped_for(subject: Contrast | str | None, volume: Tracked, graph: Graph) -> tuple[Design, Likelihood]:
@@ -79,7 +79,7 @@ def _model_table(design: Design, likelihood: Likelihood, beta: Floats) -> GroupT
 def _community_table(
     shares: SharesStep, communities: Sequence[str], total: float, directed: bool
 ) -> GroupTable:
-    """The model knows nothing of communities, so its expected total is shared out as the pairs' memory has it."""
+    """The model knows no communities, so its expected total is shared out as the pairs' memory has it."""
     labels = sorted(Counter(communities), key=lambda label: (len(label), label))
     group, scene = np.array([labels.index(label) for label in communities]), shares.scene
     pairs, size = scene.now.pairs, len(labels)

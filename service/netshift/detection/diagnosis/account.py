@@ -7,8 +7,9 @@ from typing import ClassVar, get_args
 from netshift.messages.outputs import Cause, Severity
 
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
-# For each severity above `info`, the least of: the evidence in standard deviations; the change as a part of the larger
-# of observed and expected, so that a halving and a doubling are both 0.5; and the change as a part of the network.
+# For each severity above `info`, the least of: the evidence in standard deviations; the change as a part of
+# the larger of observed and expected, so that a halving and a doubling are both 0.5; and the change as a part
+# of the network.
 _THRESHOLDS: dict[Severity, tuple[float, float, float]] = {
     "critical": (6.0, 0.45, 0.2),
     "warning": (4.0, 0.1, 0.0),
@@ -36,7 +37,7 @@ class Account:
 
 
 def severity_of(cause: Cause, network: float) -> Severity:
-    """From a cause's strength and size together. `network` is the larger of the observed and the expected total."""
+    """From a cause's strength and size. `network` is the larger of the observed and the expected total."""
     observed, expected = cause.observed or 0.0, cause.expected or 0.0
     change = abs(observed - expected)
     measures = cause.size, change / max(abs(observed), abs(expected), 1e-300), change / max(network, 1e-300)

@@ -15,19 +15,22 @@ MOST_NODES = 5
 WORTH_NAMING = 2.5
 # A contrast of which the earlier causes leave less variance than this is one of them by another name.
 _LEAST_UNEXPLAINED = 0.05
-# A node is named if it has this part of the change, and that is this many times its usual part of the traffic.
+# What they leave counts as at least this variance, or rounding would make a near copy look strong.
+_LEAST_VARIANCE = 0.25
+# A node is named if it has this part of the change, and that is this many times its part of the traffic.
 _LEAST_SHARE, _OUT_OF_PROPORTION = 0.1, 1.5
 
 
 def side(amount: float) -> Literal["up", "down"]:
+    """The direction of a change of this amount."""
     return "up" if amount > 0 else "down"
 
 
 def date_onset(recent: Floats) -> tuple[Floats, int]:
     """Each member's evidence of a step (N,), and the periods since its onset, this one included.
 
-    `recent` is (periods, N) scores, latest last. The onset maximises the likelihood of a step in any one member
-    (Willsky and Jones, 1976): the largest |sum of the last n scores| / sqrt(n).
+    `recent` is (periods, N) scores, latest last. The onset maximises the likelihood of a step in any one
+    member (Willsky and Jones, 1976): the largest |sum of the last n scores| / sqrt(n).
     """
     sums = recent[::-1].cumsum(0) / np.sqrt(np.arange(1, len(recent) + 1))[:, None]
     since = int(np.abs(sums).max(1).argmax())
@@ -35,22 +38,21 @@ def date_onset(recent: Floats) -> tuple[Floats, int]:
 
 
 def rank(evidence: Floats, correlation: Floats, allowed: Flags, first: int | None = None) -> list[int]:
-    """The members to name, best first, by forward selection among the `allowed`, after `first` if that is given.
+    """The members to name, best first, by forward selection among the `allowed`, after any `first`.
 
-    A further one must stand out with the earlier ones accounted for, because one change moves the scores of all the
-    coefficients that are correlated with it.
+    A further one must stand out with the earlier ones accounted for, because one change moves the scores of
+    all the coefficients that are correlated with it. `evidence` is (N,) and `correlation` (N, N).
     """
     chosen: list[int] = []
     left, shared, allowed = evidence.copy(), correlation.copy(), allowed.copy()
     while len(chosen) < MOST_CAUSES and (allowed.any() or (first is not None and not chosen)):
         unexplained = np.diag(shared)
-        strength = np.abs(left) / np.sqrt(np.maximum(unexplained, 0.25)) * (unexplained > _LEAST_UNEXPLAINED)
+        strength = np.abs(left) / np.sqrt(np.maximum(unexplained, _LEAST_VARIANCE))
+        strength *= unexplained > _LEAST_UNEXPLAINED
         # Rounding lets the earlier, plainer one of two identical contrasts win.
-        best = (
-            first
-            if first is not None and not chosen
-            else int(np.where(allowed, np.round(strength, 6), -1).argmax())
-        )
+        best = int(np.where(allowed, np.round(strength, 6), -1).argmax())
+        if first is not None and not chosen:
+            best = first
         if chosen and strength[best] < WORTH_NAMING:
             break
         if not chosen or (abs(evidence[best]) > 1 and left[best] * evidence[best] > 0):
@@ -70,12 +72,10 @@ class NodeWeights(NamedTuple):
 
 def straying_nodes(ids: Sequence[str], weights: NodeWeights, candidates: Flags, sign: float) -> list[str]:
     """The few that have moved most the way of a cause, for its picture."""
-    strays = (
-        sign * (weights.observed - weights.expected) / np.sqrt(weights.variance + 1e-300) * candidates
-    ).max(0, initial=0.0)
-    return [
-        ids[node] for node in np.argsort(-strays, kind="stable")[:MOST_NODES].tolist() if strays[node] > 1
-    ]
+    scores = sign * (weights.observed - weights.expected) / np.sqrt(weights.variance + 1e-300)
+    strays = (scores * candidates).max(0, initial=0.0)
+    furthest = np.argsort(-strays, kind="stable")[:MOST_NODES].tolist()
+    return [ids[node] for node in furthest if strays[node] > 1]
 
 
 def node_causes(
@@ -83,8 +83,8 @@ def node_causes(
 ) -> list[Cause]:
     """The nodes that stand out in an excess (`sign` 1) or a shortfall (-1).
 
-    The side on which the change is more concentrated tells whose it is: one sender who writes to fifty is one cause,
-    not fifty. A large node that only moves with all the others is not named.
+    The side on which the change is more concentrated tells whose it is: one sender who writes to fifty is
+    one cause, not fifty. A large node that only moves with all the others is not named.
     """
     observed, expected, variance = weights
     excess, usual = np.maximum(sign * (observed - expected), 0.0) * candidates, np.abs(expected) * candidates

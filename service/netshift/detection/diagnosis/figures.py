@@ -8,9 +8,11 @@ import numpy as np
 from netshift.arrays import Flags, Floats
 from netshift.model.likelihood import Likelihood
 
-# A change is the whole network's if the rest has moved by this part of what the first cause has, on a log scale,
-# and the total's own evidence is this many standard deviations.
+# A change is the whole network's if the rest has moved by this part of what the first cause has, on a log
+# scale, and the total's own evidence is this many standard deviations.
 _ALIKE, _TOTAL_EVIDENCE = 0.5, 2.5
+# This part of the smaller expectation is added to both sides of a ratio, so that a fall to nothing has a log.
+_PADDING = 0.01
 
 
 class Figures(NamedTuple):
@@ -18,13 +20,13 @@ class Figures(NamedTuple):
 
     observed: Floats
     expected: Floats
-    is_set: Flags  # whether the member is a set of pairs. Otherwise its figures are those of the pairs above its mean
+    is_set: Flags  # whether it is a set of pairs. If not, its figures are those of the pairs above its mean
 
     def supporting(self, evidence: Floats, signed: bool) -> tuple[Flags, Flags, Floats]:
-        """Whose figures bear their evidence out as they stand; whose do as a part of the total; and what those expect.
+        """Whose figures bear their evidence out as they stand, whose as a part of the total, and that part.
 
-        A score allows for what all pairs do together, so a group that stood still while the rest doubled has a
-        negative one. Its figures then show it only against the expected part of the observed total.
+        A score allows for what all pairs do together, so a group that stood still while the rest doubled has
+        a negative one. Its figures then show it only against its expected part of the observed total.
         """
         sign, total, predicted = np.sign(evidence), self.observed[0], self.expected[0]
         if signed or not total > 0 < predicted:
@@ -40,27 +42,25 @@ class Figures(NamedTuple):
         rest, rest_expected = self.observed.item(0) - observed, self.expected.item(0) - expected
         if min(observed, expected, self.observed.item(0)) < 0 or rest_expected <= 0:
             return False
-        least = 0.01 * min(expected, rest_expected) + 1e-300
-        within, outside = (
-            math.log((observed + least) / (expected + least)),
-            math.log((max(rest, 0.0) + least) / (rest_expected + least)),
-        )
-        return not self.observed[0] or (
-            within * outside >= _ALIKE * within * within
-            and total_evidence * math.copysign(1, within) >= _TOTAL_EVIDENCE
-        )
+        least = _PADDING * min(expected, rest_expected) + 1e-300
+        within = math.log((observed + least) / (expected + least))
+        outside = math.log((max(rest, 0.0) + least) / (rest_expected + least))
+        alike = within * outside >= _ALIKE * within * within
+        plain = total_evidence * math.copysign(1, within) >= _TOTAL_EVIDENCE
+        return not self.observed[0] or (alike and plain)
 
 
 def tally(likelihood: Likelihood, beta: Floats, contrasts: Floats, centre: Floats) -> Figures:
-    """The figures of the subsets, then of the (K, p) contrasts, at the forecast `beta`. `centre` is the mean design row."""
+    """The figures of the subsets, then of the (K, p) contrasts, at the forecast `beta`.
+
+    `centre` is the mean design row, which splits the pairs into high and low where a column is no flag.
+    """
     middle, sums, is_set = (contrasts @ centre)[:, None], np.zeros(1), np.ones(len(contrasts), bool)
     for cells in likelihood.observation.cells:
         columns = contrasts @ cells.rows
         flags = (columns == 0) | (columns == 1)
         members = np.concatenate([cells.subsets, (columns != 0) & (columns >= middle - 1e-9 * abs(middle))])
-        sums = (
-            sums
-            + np.array([cells.total, cells.pairs * likelihood.family.mean(beta @ cells.rows)]) @ members.T
-        )
+        expected = cells.pairs * likelihood.family.mean(beta @ cells.rows)
+        sums = sums + np.array([cells.total, expected]) @ members.T
         is_set &= flags.all(1)
     return Figures(sums[0], sums[1], np.pad(is_set, (sums.shape[1] - len(is_set), 0), constant_values=True))

@@ -17,8 +17,9 @@ _MOST_NODES, _WORTH_TELLING = 3, 0.4
 def firing_sentence(
     noun: str, causes: Sequence[Cause], family: Family, relative: bool, onset: str | None
 ) -> str:
-    """The first cause's label says where. `relative` marks figures that allow for a change of the whole network.
+    """What rose or fell, where, since when, by how much, and at which nodes.
 
+    The first cause's label says where. `relative` marks figures that allow for a change of the whole network.
     `onset` is None when it is this period.
     """
     lead, up = causes[0], causes[0].direction == "up"
@@ -34,12 +35,11 @@ def firing_sentence(
 
 def resolved_sentence(firing: Alarm, headline: str, moved: bool) -> str:
     """How an episode ended, and what it was about."""
-    ending = (
-        "has stayed, and its new level now counts as normal"
-        if moved
-        else "is over, and the network is as expected again"
-    )
-    return f"The change that began about {moment(firing.onset, firing.timezone)} {ending}. It was this: {headline}"
+    ending = "is over, and the network is as expected again"
+    if moved:
+        ending = "has stayed, and its new level now counts as normal"
+    began = moment(firing.onset, firing.timezone)
+    return f"The change that began about {began} {ending}. It was this: {headline}"
 
 
 def moment(time: datetime, timezone: str = "UTC") -> str:
@@ -52,7 +52,7 @@ def moment(time: datetime, timezone: str = "UTC") -> str:
 
 
 def where(contrast: Contrast, directed: bool, is_set: bool) -> str:
-    """The pairs that a contrast is about. `is_set` says that its column is a flag; otherwise they are the high ones."""
+    """The pairs that a contrast is about: those flagged if its column `is_set`, and else the high ones."""
     if contrast.term is None or contrast.term.of_period:
         return "across the network"
     kind, name = contrast.term.kind, short(contrast.term.attributes[0])
@@ -68,7 +68,8 @@ def where(contrast: Contrast, directed: bool, is_set: bool) -> str:
         }.get(kind, f"of pairs with {which}")
     first, last = short(contrast.ends[0]), short(contrast.ends[-1])
     if kind != "pair":
-        return f"{ {'source': 'from', 'target': 'to'}.get(kind, 'of') } {name} {first}"
+        preposition = {"source": "from", "target": "to"}.get(kind, "of")
+        return f"{preposition} {name} {first}"
     if first == last:
         return f"within {name} {first}"
     return f"from {name} {first} to {last}" if directed else f"between {name} {first} and {last}"

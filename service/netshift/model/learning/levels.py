@@ -14,7 +14,14 @@ from netshift.model.seasons import Shape
 OUTAGE_EVENTS = 7.0
 # How far a period's level may lie from the cyclic fit, for choosing where to linearise it.
 _LEEWAY = 0.5
-_ROUNDS = 3
+# Rounds of IRLS over the cycles, and Newton steps to each period's mode within one.
+_ROUNDS, _NEWTON_STEPS = 3, 12
+# Outages are a habit when they begin more often than this, and once more for each so many periods.
+_MOST_OUTAGES, _PERIODS_FOR_ANOTHER = 2, 50
+# Fewer periods than this cannot be learned from, so then the outages stay.
+_FEWEST_PERIODS = 3
+# The logarithms of a mean count that keep it and its inverse finite.
+_LOG_FLOOR, _LOG_CEILING = -20.0, 60.0
 
 
 def plain_levels(past: History, counts: bool) -> tuple[Floats, Floats]:
@@ -28,8 +35,9 @@ def plain_levels(past: History, counts: bool) -> tuple[Floats, Floats]:
 def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_day: int) -> History:
     """Without outages, and with each level linearised near what its phase makes likely.
 
-    A period was summarised where the filter stood at the time, which after a sudden evening is far from a quiet
-    night. This is IRLS on the counts, with half an event added to each phase so that a closed one has a level.
+    A period was summarised where the filter stood at the time, which after a sudden evening is far from a
+    quiet night. This is IRLS on the counts, with half an event added to each phase so that a closed one has
+    a level.
     """
     values, variance = (each[:, :1] for each in plain_levels(past, True))
     fitted = np.zeros(len(values)) + median_where(values, (past.count > 0)[:, None], values[0])
@@ -46,16 +54,17 @@ def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_da
         past = past._replace(estimate=estimate, variance=errors)
     outage = (past.count == 0) & (fitted + past.exposure > np.log(OUTAGE_EVENTS))
     # A stream that is often empty at no set times is not often down.
-    is_habit = np.count_nonzero(np.diff(outage.astype(int)) == 1) > 2 + len(outage) / 50
-    return past if is_habit or (~outage).sum() < 3 else past.rows(~outage)
+    outages = np.count_nonzero(outage[1:] & ~outage[:-1])
+    is_habit = outages > _MOST_OUTAGES + len(outage) / _PERIODS_FOR_ANOTHER
+    return past if is_habit or (~outage).sum() < _FEWEST_PERIODS else past.rows(~outage)
 
 
 def _linearised(count: Floats, exposure: Floats, fitted: Floats) -> tuple[Floats, Floats]:
-    """The working response a + (y - mu) / mu and its variance 1 / mu, at the mode a of count and fit together."""
+    """The working response a + (y - mu) / mu and its variance 1 / mu, at the mode a of count and fit."""
     point = np.maximum(fitted, np.log(count + 1e-300) - exposure)
-    for _ in range(12):
-        mean = np.exp(np.minimum(point + exposure, 60.0))
+    for _ in range(_NEWTON_STEPS):
+        mean = np.exp(np.minimum(point + exposure, _LOG_CEILING))
         point = point + (count - mean - (point - fitted) / _LEEWAY**2) / (mean + 1 / _LEEWAY**2)
     # From further below a count than this, one step would overshoot it.
-    mean = np.maximum(np.exp(np.clip(point + exposure, -20.0, 60.0)), count / 4)
+    mean = np.maximum(np.exp(np.clip(point + exposure, _LOG_FLOOR, _LOG_CEILING)), count / 4)
     return np.log(mean) - exposure + (count - mean) / mean, 1 / mean

@@ -1,12 +1,18 @@
 """Summaries of series (periods along the first axis) that outliers do not move."""
 
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from netshift.arrays import Flags, Floats, Ints
 
+# The median of a chi-squared variable with one degree of freedom.
 MEDIAN_OF_NORMAL_SQUARE = 0.4549
 # 2.5 standard deviations, within which 99% of normal errors keep their full weight.
 _TRUSTED_SQUARE = 6.25
+
+Entry = TypeVar("Entry", bound=np.generic)
 
 
 def median_where(values: Floats, usable: Flags, default: float | Floats = 0.0) -> Floats:
@@ -22,7 +28,7 @@ def median_where(values: Floats, usable: Flags, default: float | Floats = 0.0) -
 
 
 def variance_about_zero(values: Floats, usable: Flags) -> Floats:
-    """From the median square, scaled to be right for a normal distribution."""
+    """median(x^2) / 0.4549 over the usable entries, which is the variance of a normal x with mean 0."""
     return median_where(np.square(values), usable) / MEDIAN_OF_NORMAL_SQUARE
 
 
@@ -39,7 +45,7 @@ def group_sums(values: Floats, group: Ints, groups: int) -> Floats:
     return np.bincount(cells, values.ravel(), groups * width).astype(np.float64).reshape(groups, width)
 
 
-def by_phase(values: Floats, phase: Ints, phases: int) -> tuple[Floats, Flags]:
+def by_phase(values: NDArray[Entry], phase: Ints, phases: int) -> tuple[NDArray[Entry], Flags]:
     """(T, k) rows laid out as (visits, phases, k), and which places of that hold one: (visits, phases, 1)."""
     order, counts = np.argsort(phase, kind="stable"), np.bincount(phase, minlength=phases)
     visit = np.arange(len(phase)) - np.repeat(counts.cumsum() - counts, counts)

@@ -14,7 +14,8 @@ LEAST_T = 4.6
 def steady_slopes(values: Floats, usable: Flags, period: Floats) -> tuple[Floats, Floats]:
     """Each series' slope for a period and its variance, (p,), or zeros where it has none.
 
-    A trend moves the median of every stretch by about as much. A step moves one, and drift moves them either way.
+    A trend moves the median of every stretch by about as much. A step moves one, and drift moves them
+    either way.
     """
     length = len(values) // STRETCHES
     if length < SHORTEST_STRETCH:
@@ -30,7 +31,10 @@ def steady_slopes(values: Floats, usable: Flags, period: Floats) -> tuple[Floats
 
 
 def mean_steps(values: Floats, gaps: Floats, seen: Flags, transition: Floats | None) -> Floats:
-    """xi for the coefficients that are set to follow a random walk: their mean step, where it is clear."""
+    """xi for the coefficients that are set to follow a random walk: their mean step, where it is clear.
+
+    A mean step m with standard error s counts as m max(1 - 4 s^2 / m^2, 0). From (T, p) values to (p,).
+    """
     if transition is None or len(values) < 3:
         return np.zeros(values.shape[1])
     steps = np.diff(values, axis=0) / gaps[1:, None] * (seen[1:] & seen[:-1])

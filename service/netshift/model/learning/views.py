@@ -8,7 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from netshift.arrays import Flags, Floats, Ints, diagonal
 from netshift.model.fixed import FixedDynamics
 from netshift.model.irwls import Prior
-from netshift.model.learning.fit_cycles import CyclicFit, fit_cycles, follow_drift, local_median
+from netshift.model.learning.cycle_drift import follow_drift
+from netshift.model.learning.fit_cycles import CyclicFit, fit_cycles, local_median
 from netshift.model.learning.reference import History
 from netshift.model.learning.rerun import Regular
 from netshift.model.learning.robust import median_where, trust, variance_about_zero
@@ -17,11 +18,14 @@ from netshift.model.learning.trends import mean_steps, steady_slopes
 from netshift.model.mix import Mix
 from netshift.model.seasons import Cycle, Shape
 
-# A value is a shock this many standard deviations from the median of a cycle, or of so many periods. It is then given
-# this many times its square as variance.
+# A value is a shock this many standard deviations from the median of a cycle, or of so many periods. It is
+# then given this many times its square as variance.
 _SHOCK, _SHOCK_WINDOW, _SILENCE = 4.5, 21, 100.0
-# In a long cycle, so is a stretch of this part of it whose mean is this many of its own standard deviations out.
+# A long cycle is cut into this many stretches, and one whose mean is so many of its own standard deviations
+# out is a shock too.
 _SPANS, _LONG_SHOCK = 20, 3.0
+# Rounds in which cycles and covariates are fitted in turn, and rounds of reweighting in a robust regression.
+_ALTERNATIONS, _REWEIGHTINGS = 3, 4
 
 
 class LearningInputs(NamedTuple):
@@ -42,6 +46,7 @@ class LearningInputs(NamedTuple):
 
     @property
     def evolves(self) -> bool:
+        """Whether trends may be added and shocks silenced, which given dynamics rule out."""
         return self.adapts and self.fixed.nothing
 
 
@@ -59,20 +64,15 @@ class View(NamedTuple):
 
 
 def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
-    """With the intercept as the linear predictor at the row `centre`."""
-    fixed, size, recent = inputs.fixed, len(centre), slice(-inputs.recent, None)
+    """The past with the intercept as the linear predictor at the design row `centre`, (p,).
+
+    Each period's fit = cycles + covariates + trend + the series, whose dynamics are then learned.
+    """
+    size = len(centre)
     values, variance = _series_about(centre, past, inputs)
-    least, sampling = inputs.least_sampling, 1.0
-    fit, explained = _regular_parts(values, variance, past, inputs)
-    if fit is not None and (share := max(least, _repeat_share(values - explained, variance, inputs))) < 1:
-        fit, explained = _regular_parts(values, variance * share, past, inputs)
-        sampling = share
-    fit = fit and follow_drift(fit, values - explained, inputs.position, inputs.mix is not None)
+    fit, explained, sampling = _cycles_and_sampling(values, variance, past, inputs)
     effect, doubt = (np.zeros_like(values),) * 2 if fit is None else (fit.predicted, fit.uncertainty)
-    values = values - effect - explained
-    if fit is None:
-        sampling = max(least, sampling_share(values[recent], variance[recent], inputs.unit))
-    variance = variance * sampling + doubt
+    values, variance = values - effect - explained, variance * sampling + doubt
     seen, slope = variance < inputs.prior.variance, (np.zeros(size), np.zeros(size))
     shocks = np.zeros_like(values)
     if inputs.evolves:
@@ -82,7 +82,35 @@ def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
         shocks = _shocks(values, variance, seen, max((shape.length for shape in inputs.shapes), default=0))
         variance = variance + shocks
 
-    values, variance, seen, period = values[recent], variance[recent], seen[recent], past.period[recent]
+    basis = np.eye(size)
+    basis[0] -= centre
+    recent = (each[-inputs.recent :] for each in (values, variance, seen, past.period))
+    series, middle, offset = _centred(inputs.fixed, *recent)
+    informed, cycles = seen[-inputs.recent :].sum(0) > 0, () if fit is None else fit.cycles
+    regular = Regular(effect, doubt, shocks, basis)
+    return View(series, middle, offset, informed, cycles, regular, slope, sampling)
+
+
+def _cycles_and_sampling(
+    values: Floats, variance: Floats, past: History, inputs: LearningInputs
+) -> tuple[CyclicFit | None, Floats, float]:
+    """The cycles, the covariates' part of each value, and the part of `variance` that is noise over time."""
+    fit, explained = _regular_parts(values, variance, past, inputs)
+    if fit is None:
+        recent = slice(-inputs.recent, None)
+        share = sampling_share((values - explained)[recent], variance[recent], inputs.unit)
+        return None, explained, max(inputs.least_sampling, share)
+    sampling = max(inputs.least_sampling, _repeat_share(values - explained, variance, inputs))
+    if sampling < 1:
+        fit, explained = _regular_parts(values, variance * sampling, past, inputs)
+    fit = fit and follow_drift(fit, values - explained, inputs.position, inputs.mix is not None)
+    return fit, explained, sampling
+
+
+def _centred(
+    fixed: FixedDynamics, values: Floats, variance: Floats, seen: Flags, period: Floats
+) -> tuple[Series, Floats, Floats]:
+    """The series about its median, with what the given dynamics add to each step; that median; and xi."""
     middle = median_where(values, seen, np.median(values, axis=0)) * (fixed.offset is None)
     values, gaps = values - middle, np.maximum(np.diff(period, prepend=period[0] - 1), 1)
     own = None if fixed.transition is None else diagonal(fixed.transition)
@@ -90,30 +118,15 @@ def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
     pushes = np.zeros_like(values) + offset
     if fixed.transition is not None:
         pushes[1:] += values[:-1] @ (fixed.transition - np.diag(diagonal(fixed.transition))).T
-    basis = np.eye(size)
-    basis[0] -= centre
-    series = Series(values, variance, gaps, pushes, free_mean=fixed.offset is None)
-    return View(
-        series,
-        middle,
-        offset,
-        seen.sum(0) > 0,
-        () if fit is None else fit.cycles,
-        Regular(effect, doubt, shocks, basis),
-        slope,
-        sampling,
-    )
+    return Series(values, variance, gaps, pushes, free_mean=fixed.offset is None), middle, offset
 
 
 def _shocks(values: Floats, variance: Floats, seen: Flags, cycle: int) -> Floats:
-    """A variance that silences the values far from their running median, so that past shocks widen nothing."""
+    """A variance that silences the values far from their running median, so that shocks widen nothing."""
     window = max(cycle, _SHOCK_WINDOW)
     left = values - local_median(values, seen, window)
-    scores = (
-        seen
-        * left
-        / np.sqrt(variance + np.maximum(variance_about_zero(left, seen) - median_where(variance, seen), 0.0))
-    )
+    beyond_sampling = np.maximum(variance_about_zero(left, seen) - median_where(variance, seen), 0.0)
+    scores = seen * left / np.sqrt(variance + beyond_sampling)
     shocked = np.abs(scores) > _SHOCK
     if (span := window // _SPANS) > 1:
         means = uniform_filter1d(np.clip(scores, -_SHOCK, _SHOCK), span, axis=0)
@@ -138,11 +151,8 @@ def _repeat_share(values: Floats, variance: Floats, inputs: LearningInputs) -> f
     shares = [1.0]
     for length in {shape.length for shape in inputs.shapes}:
         order = np.argsort(inputs.position % length, kind="stable")
-        shares.append(
-            sampling_share(
-                values[order], variance[order], inputs.unit, np.diff(inputs.position[order]) == length
-            )
-        )
+        paired = np.diff(inputs.position[order]) == length
+        shares.append(sampling_share(values[order], variance[order], inputs.unit, paired))
     return min(shares)
 
 
@@ -151,7 +161,7 @@ def _regular_parts(
 ) -> tuple[CyclicFit | None, Floats]:
     """The cycles, and the covariates' part of each value, each fitted with the other allowed for."""
     fit, explained, covariates = None, np.zeros_like(values), inputs.covariates
-    for _ in range(3 if covariates.any() and inputs.shapes else 1):
+    for _ in range(_ALTERNATIONS if covariates.any() and inputs.shapes else 1):
         if inputs.shapes:
             fit = fit_cycles(
                 values - explained, variance, inputs.position, inputs.shapes, inputs.per_day, inputs.unit
@@ -164,12 +174,10 @@ def _regular_parts(
 
 
 def explained_by(level: Floats, covariates: Floats) -> Floats:
-    """The part of a level that the covariates explain, fitted robustly."""
-    rows, weight = (
-        np.column_stack([np.ones(len(level)), covariates - covariates.mean(0)]),
-        np.ones(len(level)),
-    )
-    for _ in range(4):
+    """The part of a level (T,) that the covariates (T, k) explain, by reweighted least squares."""
+    weight = np.ones(len(level))
+    rows = np.column_stack([weight, covariates - covariates.mean(0)])
+    for _ in range(_REWEIGHTINGS):
         root = np.sqrt(weight)
         slopes = np.linalg.lstsq(rows * root[:, None], level * root)[0]
         left = level - rows @ slopes

@@ -1,0 +1,124 @@
+"""A tracker's cycles, dynamics and state, fitted to the periods that it has gathered."""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from netshift.arrays import Flags, Ints
+from netshift.config.profile import Profile
+from netshift.detection.innovations import Innovations, innovations_of
+from netshift.model.families import FAMILIES
+from netshift.model.learning.find_cycles import Calendar, find_cycles
+from netshift.model.learning.fit import learn
+from netshift.model.learning.levels import plain_levels, settle_levels
+from netshift.model.learning.reference import History, Reference
+from netshift.model.learning.views import LearningInputs, explained_by
+from netshift.model.seasons import Shape
+from netshift.monitor.state import Derived, Tracker
+from netshift.periods.calendar import Moment
+
+# The dynamics come from this many periods, which pin them down and bound the time of learning.
+LONGEST_REFERENCE = 240
+# With cycles, from as many periods times coefficients as this, and from four weeks of hours at most.
+_CYCLIC_WORK, _LONGEST_CYCLIC = 6_000, 672
+# What lies before a gap of this many references is another stream's past, or a mistyped date.
+_FORGETTING_GAP = 20
+# Counts are never taken as more regular than this part of Poisson's variance; amounts, of their dispersion.
+_LEAST_COUNT_SAMPLING, _LEAST_SAMPLING = 0.1, 1e-4
+
+
+class Hindsight(NamedTuple):
+    """The latest T periods, as the fitted model sees them."""
+
+    innovations: Innovations
+    position: Ints  # (T,): in the cycles
+    filled: Flags  # (T,): whether anything flowed
+    shocked: Flags  # (T,): whether the level was a shock
+
+
+def fit_reference(
+    tracker: Tracker, reference: Reference, keep: int, derived: Derived, moment: Moment, notes: list[str]
+) -> tuple[Tracker, Hindsight]:
+    """The tracker with the cycles, dynamics and state of its latest `keep` periods, and its errors there."""
+    profile, counts, past = derived.profile, FAMILIES[tracker.model.family].counts, reference.history(keep)
+    if profile.adapts:
+        past = past.rows(past.period >= past.period[-1] - _FORGETTING_GAP * keep)
+    tracker, shapes = _choose_cycles(tracker, past, derived.mix.constant, profile, moment, notes)
+    if counts and (profile.adapts or shapes):
+        past = settle_levels(past, _positions(past, moment), shapes, moment.per_day)
+
+    model, state = tracker.model, tracker.filter
+    inputs = LearningInputs(
+        unit=model.unit,
+        prior=model.prior,
+        covariates=derived.mix.constant,
+        fixed=model.fixed,
+        correlation=reference.correlation,
+        position=_positions(past, moment),
+        shapes=shapes,
+        per_day=moment.per_day,
+        mix=derived.mix if shapes and counts and past.mix.all() else None,
+        adapts=profile.adapts,
+        least_sampling=_least_sampling(profile, counts, state.dispersion),
+        recent=max(LONGEST_REFERENCE, _affordable(past, tracker) if shapes else profile.reference_periods),
+    )
+    dynamics, seasons, sampling, gaussian, errors = learn(past, inputs)
+    if state.gaussian.blocks == 3:
+        gaussian = gaussian.sloped(*state.gaussian.slope)
+    excess = None
+    if counts and state.dispersion * sampling < 1 and sampling < 1:
+        fits, _, information = errors.estimate.linearization
+        excess = np.matvec(information, fits - errors.forecast.beta) * state.dispersion * sampling
+    innovations = innovations_of(derived.scoring, errors.forecast, errors.estimate, errors.residuals, excess)
+
+    model = replace(model, dynamics=dynamics, sampling=sampling)
+    tracker = replace(tracker, model=model, filter=replace(state, gaussian=gaussian, seasons=seasons))
+    latest = slice(-len(errors.deviance), None)
+    filled = (past.count[latest] > 0) | (not counts)
+    return tracker, Hindsight(innovations, inputs.position[latest], filled, errors.shocked)
+
+
+def _least_sampling(profile: Profile, counts: bool, dispersion: float) -> float:
+    if not profile.adapts or profile.dispersion is not None:
+        return 1.0
+    return min(1.0, _LEAST_COUNT_SAMPLING / dispersion) if counts else _LEAST_SAMPLING
+
+
+def _affordable(past: History, tracker: Tracker) -> int:
+    """The periods from which a stream with cycles learns its dynamics. An empty cell costs nothing."""
+    informed = int((past.variance < np.square(tracker.model.unit)).any(0).sum())
+    return min(_CYCLIC_WORK // max(informed, 1), _LONGEST_CYCLIC)
+
+
+def _positions(past: History, moment: Moment) -> Ints:
+    return np.array(moment.positions(past.period.astype(np.int64).tolist()), np.int64)
+
+
+def _choose_cycles(
+    tracker: Tracker, past: History, covariates: Flags, profile: Profile, moment: Moment, notes: list[str]
+) -> tuple[Tracker, list[Shape]]:
+    """Those configured, or else those found. Where none may be added unasked, one is only pointed out."""
+    calendar, model, seasons = Calendar.of(moment.interval), tracker.model, tracker.filter.seasons
+    if profile.season is not None:
+        lengths = profile.cycles
+        return tracker, [shape for length in lengths for shape in calendar.configured(length, lengths)]
+    known = seasons.lengths if seasons else []
+    values, variance = plain_levels(past, FAMILIES[model.family].counts)
+    if covariates.any():
+        values[:, 0] -= explained_by(values[:, 0], past.centre[:, covariates])
+    shapes = find_cycles(values, variance, _positions(past, moment), calendar, known)
+    found = sorted({shape.length for shape in shapes if shape.confirmed} - {*known})
+    if profile.evolves:
+        notes += [
+            f"The network repeats every {length} periods, which the model allows for from here on."
+            for length in found
+        ]
+        return tracker, shapes
+    if found and model.noticed_cycle is None:
+        notes.append(
+            f"The network repeats every {found[-1]} periods. Set season = {found[-1]}, "
+            "or that cycle counts as noise and hides smaller changes."
+        )
+        tracker = replace(tracker, model=replace(model, noticed_cycle=found[-1]))
+    return tracker, []
