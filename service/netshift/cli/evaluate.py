@@ -22,14 +22,16 @@ from netshift.config.profile import EstimatorName, Profile
 from netshift.errors import ConfigError
 from netshift.files.config.config_file import load_config
 from netshift.files.log_options import LogOptions
+from netshift.files.updates import updates
 from netshift.study.edge_lists import read_edge_lists
+from netshift.study.known_events import compare_on_events, read_spans
 from netshift.study.learned import QUIET_STREAMS, QuietJob, RecoveryJob, count_episodes, recover_dynamics
 from netshift.study.paper import CountFamily
 from netshift.study.planted import default_network, plant_changes
 from netshift.study.quiet_networks import SIZES, count_network_episodes, network_jobs, network_records
 from netshift.study.run_lengths import METHODS, Job, Row, delay_ratios, simulate_job, tabulate
 
-Study = Literal["delays", "false-alarms", "dynamics", "networks", "planted"]
+Study = Literal["delays", "false-alarms", "dynamics", "networks", "planted", "events"]
 Records = list[dict[str, object]]
 
 FAMILIES: tuple[CountFamily, ...] = get_args(CountFamily)
@@ -39,6 +41,7 @@ RUNS: dict[Study, tuple[int, int]] = {
     "dynamics": (15, 2),
     "networks": (4, 1),
     "planted": (40, 5),
+    "events": (1, 1),
 }
 RUNS_A_DRAW = 500
 MONITORED = 150
@@ -52,7 +55,8 @@ def evaluate(
         typer.Option(
             help=(
                 "Delays with known dynamics; false alarms with learned ones; how well F and Q are learned; "
-                "false alarms on unequal and bursty networks; or how many planted changes are caught."
+                "false alarms on unequal and bursty networks; how many planted changes are caught; "
+                "or how many known events are found."
             )
         ),
     ] = "delays",
@@ -72,7 +76,14 @@ def evaluate(
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the delays here.")] = None,
     events: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="For planted: the event log or snapshots. Default: simulated."),
+        typer.Option(metavar="FILE", help="For planted and events: the event log or snapshots."),
+    ] = None,
+    known: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For events: a CSV of their first and last times.")
+    ] = None,
+    cycle: Annotated[
+        int | None,
+        typer.Option(min=1, help="For events: the cycle that the z-score is told. Default: as found."),
     ] = None,
     config: ConfigOption = None,
     seed: SeedOption = 0,
@@ -81,9 +92,13 @@ def evaluate(
     """Measure detection delays and false alarms on simulated networks, or on your own events."""
     runs = runs or RUNS[study][quick]
     _check(study, runs, method or [], table, plot)
-    if study != "planted" and (events or log != LogOptions()):
-        raise ConfigError("--events, and the flags that describe it, are for --study planted")
-    if study == "planted":
+    if study not in ("planted", "events") and (events or log != LogOptions()):
+        raise ConfigError("--events, and the flags that describe it, are for --study planted or events")
+    if study != "events" and (known or cycle):
+        raise ConfigError("--known and --cycle are for --study events")
+    if study == "events":
+        records = _show(_known_events(events, known, cycle, log, config))
+    elif study == "planted":
         records = _show(_planted(events, log, config, runs, seed))
     elif study == "networks":
         networks = network_jobs(runs, seed, SIZES[:-1] if quick else SIZES)
@@ -137,6 +152,18 @@ def _planted(events: Path | None, log: LogOptions, config: Path | None, trials: 
     return plant_changes(periods, settings.profile_for(stream), trials, seed)
 
 
+def _known_events(
+    events: Path | None, known: Path | None, cycle: int | None, log: LogOptions, config: Path | None
+) -> Records:
+    if events is None or known is None:
+        raise ConfigError("--study events needs the log as --events, and its known events as --known")
+    settings = load_config(config)
+    spans = read_spans(known, log.named_after([events]).under(settings).zone)
+    with reading([events], log, settings, is_sent=False) as (payloads, findings):
+        results = (update.result for update in updates(payloads, settings, findings) if update.result)
+        return compare_on_events(results, spans, cycle)
+
+
 def _false_alarms(streams: int, seed: int, workers: int | None) -> Records:
     cells = list(product(QUIET_STREAMS, (100, 30)))
     jobs = [
@@ -144,14 +171,14 @@ def _false_alarms(streams: int, seed: int, workers: int | None) -> Records:
         for case, learn in cells
         for at in range(streams)
     ]
-    episodes = np.reshape(run_all(count_episodes, jobs, workers), (len(cells), streams))
+    outcomes = np.reshape(run_all(count_episodes, jobs, workers), (len(cells), streams, 2))
     records: Records = []
-    for (case, learn), counts in zip(cells, episodes, strict=True):
+    for (case, learn), (counts, cyclic) in zip(cells, outcomes.mT, strict=True):
         total = int(counts.sum())
         every = streams * MONITORED / total if total else math.inf
         error = every * counts.std(ddof=1) * math.sqrt(streams) / total if total else math.inf
         figures = {"episodes": total, "every": f"{every:.0f}", "standard_error": f"{error:.0f}"}
-        records.append({"stream": case, "learn": learn, **figures})
+        records.append({"stream": case, "learn": learn, **figures, "cycle_found": f"{cyclic.mean():.1%}"})
     return records
 
 

@@ -34,11 +34,12 @@ class RecoveryJob(NamedTuple):
     periods: int = 500
 
 
-def count_episodes(job: QuietJob) -> int:
-    """The episodes that open in a stream with no change, given nothing but its terms and its season."""
+def count_episodes(job: QuietJob) -> tuple[int, bool]:
+    """The episodes that open in a quiet stream that is given only its terms, and whether it finds a cycle."""
     options = QUIET_STREAMS[job.case]
-    profile = Profile(terms=paper.TERMS, learn=job.learn, season=7 if options.get("weekly") else None)
-    return _monitor(profile, periods=job.learn + job.monitored, seed=job.seed, **options)[1]
+    profile = Profile(terms=paper.TERMS, learn=job.learn)
+    state, episodes = _monitor(profile, periods=job.learn + job.monitored, seed=job.seed, **options)
+    return episodes, bool(state.describe()["seasons"])
 
 
 def recover_dynamics(job: RecoveryJob) -> list[float]:
