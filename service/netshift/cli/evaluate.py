@@ -214,7 +214,7 @@ def _show_delays(rows: Sequence[Row]) -> None:
         "Mean periods to signal (standard error). cause: how often the default charts name the "
         "planted one first."
     )
-    for method in ("default", "cusum"):
+    for method in ("default", "all", "cusum"):
         if ratios := delay_ratios(rows, method, "ekf"):
             print(
                 f"{method} over ekf: geometric mean {np.exp(np.log(ratios).mean()):.2f}, worst cell "

@@ -7,13 +7,15 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from netshift.arrays import Flags, Ints
-from netshift.config.profile import EstimatorName
+from netshift.config.profile import EstimatorName, Profile
+from netshift.monitor.settings import budget_of
 from netshift.study import paper
 from netshift.study.batch import Batch
 from netshift.study.detectors import DefaultCharts, Detector, ResidualChart, ToldCusum
 
-# An estimator's name stands for that estimator under the paper's residual chart.
-Method = Literal["static", "sliding", "kf", "ekf", "iterated", "default", "cusum"]
+# An estimator's name stands for that estimator under the paper's residual chart. `default` is the three
+# default charts on volume with the whole budget, and `all` the same with what the charts on shares leave them.
+Method = Literal["static", "sliding", "kf", "ekf", "iterated", "default", "all", "cusum"]
 METHODS: tuple[Method, ...] = get_args(Method)
 QUIET_PERIODS = 50
 
@@ -58,7 +60,9 @@ class Row(NamedTuple):
 
 def simulate_job(job: Job) -> Lengths:
     students = paper.draw_students(np.random.default_rng([job.seed, job.draw]))
-    estimator: EstimatorName = "iterated" if job.method == "default" or job.method == "cusum" else job.method
+    estimator: EstimatorName = (
+        "iterated" if job.method == "default" or job.method == "all" or job.method == "cusum" else job.method
+    )
     quiet, batch = (
         Batch(job.family, estimator, students, job.runs, [job.seed, job.draw, use]) for use in (1, 2)
     )
@@ -69,6 +73,8 @@ def simulate_job(job: Job) -> Lengths:
     detector: Detector
     if job.method == "default":
         detector = DefaultCharts(batch, seen, job.arl)
+    elif job.method == "all":
+        detector = DefaultCharts(batch, seen, job.arl / budget_of(Profile(), batch.family).volume)
     elif job.method == "cusum":
         detector = ToldCusum(quiet, np.concatenate([shifts[:-1], shifts[:1]]), job.arl)
     else:
