@@ -9,6 +9,7 @@ from netshift.arrays import Flags, Ints
 from netshift.config.profile import Profile
 from netshift.detection.innovations import Innovations, innovations_of
 from netshift.model.families import FAMILIES
+from netshift.model.learning.few_pairs import sharpened
 from netshift.model.learning.find_cycles import Calendar, find_cycles
 from netshift.model.learning.fit import learn
 from netshift.model.learning.levels import plain_levels, settle_levels
@@ -41,9 +42,13 @@ def fit_reference(
     tracker: Tracker, reference: Reference, keep: int, derived: Derived, moment: Moment, notes: list[str]
 ) -> tuple[Tracker, Hindsight]:
     """The tracker with the cycles, dynamics and state of its latest `keep` periods, and its errors there."""
-    profile, counts, past = derived.profile, FAMILIES[tracker.model.family].counts, reference.history(keep)
+    profile, family, past = derived.profile, FAMILIES[tracker.model.family], reference.history(keep)
+    counts, dispersion, share = family.counts, tracker.filter.dispersion, 1.0
     if profile.adapts:
         past = past.rows(past.period >= past.period[-1] - _FORGETTING_GAP * keep)
+    if profile.adapts and profile.dispersion is None:
+        lags, unit = Calendar.of(moment.interval).lengths, tracker.model.unit
+        past, share = sharpened(past, _positions(past, moment), lags, family, dispersion, unit)
     tracker, shapes = _choose_cycles(tracker, past, derived.mix.constant, profile, moment, notes)
     if counts and (profile.adapts or shapes):
         past = settle_levels(past, _positions(past, moment), shapes, moment.per_day)
@@ -60,16 +65,17 @@ def fit_reference(
         per_day=moment.per_day,
         mix=derived.mix if shapes and counts and past.mix.all() else None,
         adapts=profile.adapts,
-        least_sampling=_least_sampling(profile, counts, state.dispersion),
+        least_sampling=_least_sampling(profile, counts, dispersion * share),
         recent=max(LONGEST_REFERENCE, _affordable(past, tracker) if shapes else profile.reference_periods),
     )
     dynamics, seasons, sampling, gaussian, errors = learn(past, inputs)
+    sampling *= share
     if state.gaussian.blocks == 3:
         gaussian = gaussian.sloped(*state.gaussian.slope)
     excess = None
-    if counts and state.dispersion * sampling < 1 and sampling < 1:
+    if counts and dispersion * sampling < 1 and sampling < 1:
         fits, _, information = errors.estimate.linearization
-        excess = np.matvec(information, fits - errors.forecast.beta) * state.dispersion * sampling
+        excess = np.matvec(information, fits - errors.forecast.beta) * dispersion * sampling
     innovations = innovations_of(derived.scoring, errors.forecast, errors.estimate, errors.residuals, excess)
 
     model = replace(model, dynamics=dynamics, sampling=sampling)

@@ -1,0 +1,68 @@
+"""Networks of a few heavy pairs, whose Pearson dispersion says how the pairs differ and not how they vary.
+
+One pair with 1,000 calls a day beside an idle one has a dispersion of 1,000, so that a whole day counts as
+one event. No cycle and no spread can be learned from that, until the days show how steady they are.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netshift.arrays import Floats, Ints
+from netshift.model.families import Family
+from netshift.model.learning.reference import UNSEEN_ERROR, History
+from netshift.model.learning.robust import variance_about_zero
+
+# A period that counts as this many events is precise enough for learning to take it from there.
+_ENOUGH_EVENTS = 30
+# Counts show their steadiness from this many real events on, and it takes this many pairs of periods.
+_FEWEST_EVENTS, _FEWEST_COMPARED = 20, 8
+# What those pairs show is taken this many times over, for they may have been calm by chance.
+_MARGIN = 2
+
+
+def sharpened(
+    past: History, position: Ints, lags: Sequence[int], family: Family, dispersion: float, unit: Floats
+) -> tuple[History, float]:
+    """The past with its sampling variances multiplied by a share s, and s, which is 1 for most networks.
+
+    s = 2 var((a - b) / sqrt(v_a + v_b)) over the levels of periods that lie side by side or one of the `lags`
+    apart, whichever is least. It stops where counts are Poisson's, or a usual period has enough events.
+    """
+    filled = past.count > 0
+    count, level = np.where(filled, past.count, 1.0), past.estimate[:, 0]
+    if not family.linear:
+        level = np.where(filled, np.log(count) - past.exposure, level)
+    variance = 1 / count if family.counts else past.variance[:, 0]
+    usable = past.count * dispersion >= _FEWEST_EVENTS if family.counts else filled | family.linear
+    if not usable.any():
+        return past, 1.0
+    enough = unit.item(0) ** 2 / _ENOUGH_EVENTS / float(np.median(variance[usable]))
+    least = max(enough, 1 / dispersion if family.counts else 0.0)
+    if least >= 1:
+        return past, 1.0
+    rows = level[usable], variance[usable], position[usable]
+    share = min(max(_MARGIN * min(_unsteadiness(*rows, lag) for lag in (1, *lags)), least), 1.0)
+    return (past if share == 1 else _rescaled(past, level, share, unit)), share
+
+
+def _unsteadiness(level: Floats, variance: Floats, position: Ints, lag: int) -> float:
+    before = np.minimum(position.searchsorted(position - lag), len(position) - 1)
+    paired = position[before] == position - lag
+    if paired.sum() < _FEWEST_COMPARED:
+        return 1.0
+    return float(variance_about_zero((level - level[before]) / np.sqrt(variance + variance[before]), paired))
+
+
+def _rescaled(past: History, level: Floats, share: float, unit: Floats) -> History:
+    """The filter hardly followed such vague periods, so each level is taken from its own total."""
+    estimate, unseen = past.estimate.copy(), np.square(UNSEEN_ERROR * unit)
+    estimate[:, 0] = level
+    information = np.maximum(1 / past.variance - 1 / unseen, 0.0) / share
+    return past._replace(
+        count=past.count / share,
+        exposure=past.exposure - np.log(share),
+        estimate=estimate,
+        variance=1 / (information + 1 / unseen),
+        noise=past.noise * share,
+    )
