@@ -75,7 +75,7 @@ def test_peeling_finds_the_densest_set():
     weights[np.ix_(candidates[:5], candidates[:5])] = 20
     weights[candidates[4:-1], candidates[5:]] = 20
     now = layer.step(weights).scene.now
-    evidence = dense(now, np.minimum(now.pairs.trend, 3) * (1 - 4 * now.pairs.expected / 20)) * (
+    evidence = dense(now, (1.5 + np.clip(2 * np.sqrt(now.pairs.scores.pooled) * (now.pairs.trend - now.pairs.steps), 0, 1.5)) * (1 - 4 * now.pairs.expected / 20)) * (
         weights == 20
     )
     sets = [nodes for size in range(2, 13) for nodes in combinations(candidates, size)]

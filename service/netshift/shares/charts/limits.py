@@ -61,6 +61,12 @@ _NORMAL_EXCESS = 0.473
 _HEAVIEST_TAIL = np.array([{"flood": 3.0, "fall": 0.0, "stop": 0.0}.get(part.kind, 1.5) for part in PARTS])
 # From n periods, beta is doubtful, and is raised by this over n.
 _DOUBT = 12
+# A maximum that varies this many times as much as that of normal scores has the heavier tail in full.
+_ROUGH = 2.5
+# Calm periods say little about bursts, so rises always have that tail.
+_LEAST_HEAVY = np.array([0.3 if part.kind in ("fall", "stop") else 1.0 for part in PARTS])
+# Counts have lighter tails than normal scores, so a limit may be this far below theirs.
+_LEAST = 0.95
 # Above the density of any tree, and below that of four nodes that all deal with each other.
 _LEAST_RING = 3.5
 _PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
@@ -95,21 +101,31 @@ def fit_limits(values: Compact, rates: Rates, nodes: float, pairs: float) -> Flo
     """Each part's limit, for a network with this many active nodes and pairs."""
     allowed = np.repeat(np.divide(rates, _PARTS_IN_CHART), _PARTS_IN_CHART)
     rate = np.maximum(allowed, 1e-100)
-    least = -ndtri(rate / np.repeat([nodes, pairs, 1.0], _PARTS_IN_CHART))
+    normal = -ndtri(rate / np.repeat([nodes, pairs, 1.0], _PARTS_IN_CHART))
+    least = _LEAST * normal
     least[RING] = _LEAST_RING
 
     ordered = np.sort(values.astype(np.float32), axis=0)
     cut = len(ordered) - 1 - round(_TAIL * len(ordered))
     middle, high = ordered[len(ordered) // 2].astype(np.float64), ordered[cut].astype(np.float64)
-    scale = (high - middle) / _GUMBEL_GAP
     # The largest may be a real change, and counts as the next. Twice is a habit.
     excess = np.add.reduce(np.minimum(ordered[cut + 1 :], ordered[-2]) - high) / (len(ordered) - cut - 1)
-    scale = np.maximum(np.minimum(excess, _HEAVIEST_TAIL), scale) * (1 + _DOUBT / len(ordered))
-    limits = high + scale * np.log(_TAIL / rate)
-    single = CHARTS["structure"]
-    normal = middle + (high - middle) / _NORMAL_GAP * least
-    limits[single] = np.maximum(normal, high + excess / _NORMAL_EXCESS * (least - _NORMAL_GAP))[single]
+    limits = _of_maxima(np.maximum(middle, 0), np.maximum(high, 0), excess, rate, len(ordered))
+    # Two estimates of a normal law's deviation.
+    deviation = ((high - middle) / _NORMAL_GAP + excess / _NORMAL_EXCESS) / 2
+    limits[STRANGENESS:] = (high + deviation * (normal - _NORMAL_GAP))[STRANGENESS:]
     return np.where(allowed > 0, np.maximum(limits, least), np.inf)
+
+
+def _of_maxima(middle: Floats, high: Floats, excess: Floats, rate: Floats, periods: int) -> Floats:
+    """The largest of normal scores has an exponential tail in its square. Where it varies more, in itself."""
+    beyond = np.log(_TAIL / rate) * (1 + _DOUBT / periods)
+    scale = np.maximum((high - middle) / _GUMBEL_GAP, np.minimum(excess, _HEAVIEST_TAIL))
+    # For normal scores this is 1.
+    roughness = scale * (high + middle) / 2
+    light = np.sqrt(high * high + scale * (high + middle) * beyond)
+    limits: Floats = light + (high + scale * beyond - light) * np.clip((roughness - 1) / (_ROUGH - 1), _LEAST_HEAVY, 1)
+    return limits
 
 
 def next_history(

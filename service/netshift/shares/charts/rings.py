@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from netshift.arrays import Ints
-from netshift.shares.arrays import Singles, heaviest, single
+from netshift.shares.arrays import ZERO, Singles, heaviest, single
 from netshift.shares.memory.fitting import PairComparison
 
 # A pair is evidence only so far as it has over this many times its expected weight.
-_TIMES_EXPECTED = single(4)
-# A pair's evidence is its trend, between these. The most is below any limit, so a tree is no ring.
-_LEAST, _MOST = single(0.8), single(3)
+_TIMES_EXPECTED = _FOUR = single(4)
+# A pair's evidence is its score plus its earlier trend, each in Poisson deviations and at most this: that the
+# pairs are there, and stay, matters more than their weight. The sum is below any limit, so a tree is no ring.
+_MOST = single(1.5)
+# Less evidence than this is none.
+_LEAST = single(0.8)
 # Four nodes that all deal with each other.
 FEWEST_PAIRS = 6
 # A ring of more nodes than this is rather a change of structure.
@@ -41,7 +44,9 @@ NO_RING = Ring(0.0, 0, np.zeros(0, np.int64))
 def densest_ring(now: PairComparison, present: Ints, weights: Singles) -> Ring:
     rarity = weights - now.expected.take(present) * _TIMES_EXPECTED
     rarity /= weights
-    evidence = np.minimum(abs(now.trend.take(present)), _MOST)
+    steps, deviation = now.steps.take(present), np.sqrt(now.scores.pooled.take(present) * _FOUR)
+    earlier = np.maximum(now.trend.take(present) - steps, ZERO)
+    evidence = np.minimum(abs(steps) * deviation, _MOST) + np.minimum(earlier * deviation, _MOST)
     evidence *= rarity
     (chosen,) = (evidence > _LEAST).nonzero()
     if len(chosen) < FEWEST_PAIRS:

@@ -28,7 +28,7 @@ _LEAST_REST = 0.02
 _CROWD = single(9)
 _FADED, _OVER_MOST_ADDED = single(1e-3), single(1 / MOST_ADDED)
 # By the number of rows: 0 for new partners, whose total may be one node's, and would hide it.
-_DOUBTED = {rows: np.repeat(np.float32([1, 1, 0]), rows // 3)[:, None] for rows in (3, 6)}
+_DOUBTED = {rows: np.repeat(np.array([1, 1, 0], np.float32), rows // 3)[:, None] for rows in (3, 6)}
 
 
 class NodeMemory(Struct, frozen=True):
@@ -119,7 +119,8 @@ def compare_nodes(memory: NodeMemory, observed: Singles, phases: Phases, pace: P
     counted = scores.informative(observed, expected)
     crowd = np.add.reduce(np.minimum(squares, _CROWD) * counted, 1, keepdims=True)
     crowd /= np.add.reduce(counted, 1, keepdims=True) + _CROWD
-    z = found.z / np.sqrt(np.maximum(crowd, ONE), dtype=np.float32)
+    widening: Singles = np.sqrt(np.maximum(crowd, ONE))
+    z = found.z / widening
     exposure = totals if season is None else totals * season
     weighed = scores.weigh(z, memory.trend, pace)
     return NodeComparison(
@@ -129,7 +130,8 @@ def compare_nodes(memory: NodeMemory, observed: Singles, phases: Phases, pace: P
 
 def _doubt(memory: NodeMemory, totals: Singles) -> Singles:
     """A share is as uncertain as this period's total is large beside the one that it was learned from."""
-    return totals * _DOUBTED[len(totals)] / np.maximum(memory.exposure, ONE)
+    learned_from: Singles = np.maximum(memory.exposure, ONE)
+    return totals * _DOUBTED[len(totals)] / learned_from
 
 
 def _without_outliers(
@@ -179,7 +181,8 @@ def next_nodes(
 
 def remixed_nodes(memory: NodeMemory, now: NodeComparison) -> NodeMemory:
     """All nodes follow this period, and keep little of their past."""
-    periods = memory.exposure / np.maximum(now.exposure, ONE)
+    present: Singles = np.maximum(now.exposure, ONE)
+    periods = memory.exposure / present
     amount = scores.followed(memory.amount, now.observed, now.expected, periods)
     # A node's memory is half as long as a pair's.
     kept = 2 * scores.KEPT_AFTER_CHANGE
