@@ -15,6 +15,7 @@ from netshift.monitor.tracker.tracking import Tracked
 from netshift.network.graph import Graph, without_edges
 from netshift.network.roster import COMMUNITY, Roster
 from netshift.shares.communities.names import OTHER
+from netshift.shares.explain.subgraph import steady_total
 from netshift.shares.journal import SharesState
 from netshift.shares.period import Mix, Phases
 from netshift.shares.step import SharesInput, SharesStep, step_shares
@@ -85,6 +86,15 @@ def _mix(volume: Tracked) -> Mix:
     # After the total and the watches come the intercept, and then the other contrasts.
     evidence = np.array([monitored.look.inputs.scores, bank.smoothed(monitored.look.reading)])
     return "changed" if largest(abs(evidence[:, bank.subsets + 1 :])) >= _ALONG_TERMS else "steady"
+
+
+def is_local(shares: SharesStep, volume: Tracked) -> bool:
+    """Whether a rise of the total is mostly a few nodes' doing, and so for `nodes`, which knows their habits."""
+    observed, expected = float(volume.step.residuals.observed), float(volume.step.residuals.expected)
+    judged = any(reading.name == "nodes" and reading.limit for reading in shares.readings)
+    if not judged or observed <= expected or volume.context.likelihood.family.signed:
+        return False
+    return steady_total(shares.scene) - expected < (observed - expected) / 2
 
 
 def share_accounts(shares: SharesStep, volume: Tracked) -> list[Account]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from netshift.arrays import Floats
 from netshift.messages.outputs import Subgraph, SubgraphEdge, SubgraphNode
-from netshift.shares.arrays import Singles, heaviest
+from netshift.shares.arrays import TINY, Singles, heaviest
 from netshift.shares.explain.scene import Finding, Scene
 from netshift.shares.memory import scores
 from netshift.shares.memory.nodes import WEIGHT
@@ -38,6 +38,14 @@ def node_expectations(scene: Scene, total: float | None = None) -> NodeExpectati
     variance = 4 * (expected + 3 / 8).astype(np.float64) * found.pooled * memory.own
     observed, mean = (values[rows].astype(np.float64) * scene.unit for values in (nodes.observed, expected))
     return NodeExpectations(observed, mean, variance[rows] * scene.unit**2)
+
+
+def steady_total(scene: Scene) -> float:
+    """The network's weight as its steady nodes imply it, with bursts left out: the lower of the roles' views."""
+    nodes, rows = scene.now.nodes, scene.now.nodes.rows(WEIGHT)
+    precision = nodes.trust[rows] / scene.now.memory.nodes.own[rows]
+    implied = (nodes.observed[rows] * precision).sum(1) / ((nodes.share[rows] * precision).sum(1) + TINY)
+    return float(implied.min()) * scene.unit * nodes.roles / 2
 
 
 def _expected(scene: Scene, total: float | None) -> Singles:
