@@ -25,7 +25,7 @@ class Layer:
         self.rates = dict.fromkeys(charts, rate)
         self.state, self.roster, self.period = None, EMPTY_ROSTER, 0
 
-    def step(self, weights, roster=None):
+    def step(self, weights, roster=None, mix="steady"):
         """`weights` is indexed by the nodes' numbers, wherever they stand in the roster."""
         before = self.roster
         self.roster = roster or (before if len(before) else roster_of(range(len(weights))))

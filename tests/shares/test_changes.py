@@ -125,7 +125,7 @@ def test_a_mass_mailing_is_no_ring():
     rates = blocks(GROUPS)
     layer, rng = warmed(rates)
     steps = layer.run(changed(0, lambda row: row + 2, rates), 3, rng)
-    assert all(step.scene.now.ring.density < 3.5 and named(step) == {"n0"} for step in steps)
+    assert all(step.scene.now.ring.density < 3 and named(step) == {"n0"} for step in steps)
 
 
 def test_traffic_is_rewired_while_every_total_stays():

@@ -65,6 +65,26 @@ def test_a_new_structure_becomes_normal():
     assert set(after[:40]) in ({before[0]}, {before[20]}) and after[40:] == before[40:]
 
 
+def test_what_the_volume_model_has_taken_in_is_no_news_and_nor_is_its_end():
+    team = changed(np.s_[:12], lambda rows: rows * 3)
+    layer, rng = warmed(RATES)
+    assert layer.step(rng.poisson(team), mix="changed").findings
+    assert not signals(layer.run(team, 30, rng))
+    assert not signals([layer.step(rng.poisson(RATES), mix="returned"), *layer.run(RATES, 30, rng)])
+
+
+@pytest.mark.parametrize("mix", ["scaled", "returned"])
+def test_a_change_of_the_total_alone_hides_nothing(mix):
+    layer, rng = warmed(RATES)
+    assert named(layer.step(rng.poisson(silent() * 2), mix=mix)) == {f"n{BUSY}"}
+
+
+def test_a_node_that_joins_while_the_layer_learns_is_normal_by_the_end():
+    layer, rng = warmed(silent() * 10, periods=12)
+    assert not signals(layer.run(RATES * 10, 40, rng))
+    assert named(layer.step(rng.poisson(silent() * 10))) == {f"n{BUSY}"}
+
+
 def test_a_node_that_often_bursts_may_do_so_again_but_another_may_not():
     layer, rng = warmed(RATES)
     steps = [layer.step(rng.poisson(CHANGES["surge"] if at % 12 == 0 else RATES)) for at in range(96)]

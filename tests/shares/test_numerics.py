@@ -11,7 +11,7 @@ from netshift.shares.arrays import heaviest
 from netshift.shares.charts.limits import CHARTS, FLOOD, PARTS, STRANGENESS, fit_limits
 from netshift.shares.communities.louvain import louvain, modularity, symmetric
 from netshift.shares.explain.subgraph import node_expectations
-from tests.shares.layer import Layer, blocks, uneven, warmed
+from tests.shares.layer import Layer, uneven, warmed
 
 
 def dense(now, values):
@@ -69,19 +69,19 @@ def test_the_nodes_variance_is_learned(dispersion):
 
 
 def test_peeling_finds_the_densest_set():
-    rates = blocks(np.arange(120) // 10)
-    layer, rng = warmed(rates)
-    weights, candidates = rng.poisson(rates), np.arange(12) * 10
+    layer, rng = warmed(np.kron(np.eye(12), np.ones((10, 10))))
+    weights, candidates = rng.poisson(np.kron(np.eye(12), np.ones((10, 10)))), np.arange(12) * 10
     weights[np.ix_(candidates[:5], candidates[:5])] = 20
     weights[candidates[4:-1], candidates[5:]] = 20
-    now = layer.step(weights).scene.now
-    evidence = dense(now, (1.5 + np.clip(2 * np.sqrt(now.pairs.scores.pooled) * (now.pairs.trend - now.pairs.steps), 0, 1.5)) * (1 - 4 * now.pairs.expected / 20)) * (
-        weights == 20
-    )
-    sets = [nodes for size in range(2, 13) for nodes in combinations(candidates, size)]
-    assert now.ring.density == pytest.approx(
-        max(evidence[np.ix_(s, s)].sum() / len(s) for s in sets), rel=1e-4
-    )
+    # Each of these pairs is new and heavy, and so has the most evidence that one period can give.
+    evidence = 1.5 * (weights == 20) * (1 - np.eye(120))
+
+    def density(nodes):
+        inside = evidence[np.ix_(nodes, nodes)]
+        return (inside.sum() - (inside.sum(0) + inside.sum(1)).max()) / (len(nodes) - 1)
+
+    best = max(density(nodes) for size in range(2, 13) for nodes in combinations(candidates, size))
+    assert layer.step(weights).scene.now.ring[:2] == (pytest.approx(best), 5)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -106,9 +106,9 @@ def test_a_limit_is_the_quantile_of_the_statistics_law(part, law):
     assert law.sf(limit) == pytest.approx(0.001 / (chart.stop - chart.start), rel=0.3)
 
 
-def test_no_limit_is_below_that_of_independent_normal_scores():
+def test_no_limit_is_far_below_that_of_independent_normal_scores():
     limits = fit_limits(np.zeros((50, len(PARTS)), np.float32), (0.001, 0.003, 0), 20, 1e6)
-    assert limits[FLOOD] == pytest.approx(stats.norm.isf(0.001 / 1e6))
+    assert limits[FLOOD] == pytest.approx(0.95 * stats.norm.isf(0.001 / 1e6))
     assert limits[STRANGENESS] == np.inf
 
 

@@ -11,8 +11,9 @@ import pytest
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
 from netshift.errors import ConfigError
+from netshift.network.graph import Pairs
 from netshift.study import planted
-from netshift.study.edge_lists import read_edge_lists
+from netshift.study.edge_lists import read_edge_lists, step_through
 from netshift.study.quiet_networks import count_network_episodes, network_jobs, network_records, quiet_network
 
 
@@ -81,6 +82,17 @@ def test_evaluate_plants_changes_in_an_event_log(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "silence,100%,100%" in table.read_text().splitlines()
     assert "for --study planted" in netshift("evaluate", *flags[:4]).stderr
+
+
+def test_a_node_that_bursts_by_habit_does_not_set_off_the_total_but_the_network_does():
+    rng, state, profile, signals = np.random.default_rng(0), None, Profile(), []
+    source, target = np.nonzero(~np.eye(20, dtype=bool))
+    for period in range(200):
+        burst = np.where((source == 0) & (period % 17 == 10), 10, 1) * (1.45 if period == 199 else 1)
+        counts = rng.poisson(20 * burst * rng.lognormal(0, 0.03)).astype(float)
+        state, result, _ = step_through(state, period, Pairs(source, target, counts), profile)
+        signals += [period] * result.alarm
+    assert [period for period in signals if period > 80 and period % 17 == 10] == [] and 199 in signals
 
 
 def test_quiet_networks_open_few_episodes():

@@ -12,7 +12,7 @@ from netshift.monitor.explaining import Explained, explain
 from netshift.monitor.layers import Layers
 from netshift.monitor.picturing import pictures
 from netshift.monitor.result import chart_readings, nearer, paper_fields
-from netshift.monitor.sharing import share_accounts, usual_weights
+from netshift.monitor.sharing import is_local, share_accounts, usual_weights
 from netshift.monitor.tracker.tracking import Tracked
 from netshift.periods.calendar import Moment
 from netshift.shares.explain.subgraph import node_expectations
@@ -35,6 +35,8 @@ def judge(layers: Layers, episode: Episode | None, stream: str) -> Outcome:
     volume, activity, shares = layers.volume, layers.activity, layers.shares
     moment, paper = volume.context.moment, paper_fields(volume)
     explained = _explained(volume, volume.context.likelihood.family.noun, layers)
+    if explained and shares and not shares.findings and _is_of_total(explained) and is_local(shares, volume):
+        explained = None
     charts, watches = chart_readings(volume, explained, paper)
     accounts = [explained.account] if explained else []
     if activity is not None and (counted := _explained(activity, "The number of active pairs", None)):
@@ -80,6 +82,10 @@ def judge(layers: Layers, episode: Episode | None, stream: str) -> Outcome:
                 volume.context.empty,
             )
     return Outcome(fields, episode, alarm, of_volume)
+
+
+def _is_of_total(explained: Explained) -> bool:
+    return not isinstance(explained.subject, str) and explained.subject.term is None
 
 
 def _explained(tracked: Tracked, noun: str, layers: Layers | None) -> Explained | None:

@@ -85,11 +85,11 @@ def _mix(volume: Tracked) -> Mix:
         return "steady"
     # After the total and the watches come the intercept, and then the other contrasts.
     evidence = np.array([monitored.look.inputs.scores, bank.smoothed(monitored.look.reading)])
-    return "changed" if largest(abs(evidence[:, bank.subsets + 1 :])) >= _ALONG_TERMS else "steady"
+    return "changed" if largest(abs(evidence[:, bank.subsets + 1 :])) >= _ALONG_TERMS else "scaled"
 
 
 def is_local(shares: SharesStep, volume: Tracked) -> bool:
-    """Whether a rise of the total is mostly a few nodes' doing, and so for `nodes`, which knows their habits."""
+    """Whether a rise of the total is mostly a few nodes' doing. Then `nodes` knows best if it is usual."""
     observed, expected = float(volume.step.residuals.observed), float(volume.step.residuals.expected)
     judged = any(reading.name == "nodes" and reading.limit for reading in shares.readings)
     if not judged or observed <= expected or volume.context.likelihood.family.signed:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from netshift.shares.charts.holds import NO_HOLDS, SHIFT_SPANS
+from netshift.shares.charts.holds import NO_HOLDS
 from netshift.shares.charts.limits import CHARTS, next_history, refitted
 from netshift.shares.charts.structure import next_structure
 from netshift.shares.communities import partition
@@ -47,9 +47,7 @@ def advance(memory: Memory | None, period: Period) -> Advance:
         return Advance(memory, now, zeros, history.limits, zeros, NO_SIGNALS, False)
 
     # Where the memory has followed a change of the whole network, the way back is no news.
-    returned = period.mix == "returned" and memory.structure.settled < min(
-        memory.age, SHIFT_SPANS * now.pace.span
-    )
+    returned = period.mix == "returned" and memory.remixed
     values = zeros if returned else statistics(now)
     strengths = list(map(truediv, values, history.limits))
     strongest = max(strengths)
@@ -74,7 +72,8 @@ def advance(memory: Memory | None, period: Period) -> Advance:
     history = history if remixed else next_history(history, values, strongest, going_on, now.pace)
     kept = packed(swept(pairs, now.pace.sweeps), period.nodes, (memory.pairs, table))
     parts = nodes, kept, structure, communities, history, node_holds, pair_holds
-    learned = Memory(memory.directed, memory.age + 1, memory.unit, *parts)
+    follows = memory.remixed if period.mix == "steady" else period.mix == "changed"
+    learned = Memory(memory.directed, memory.age + 1, memory.unit, *parts, follows)
     return Advance(learned, now, values, history.limits, strengths, signals, absorbed)
 
 

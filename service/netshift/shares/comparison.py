@@ -65,7 +65,11 @@ def compare(memory: Memory, table: PairMemory, period: Period) -> Comparison:
 
     pairs = compare_pairs(joined, weights, nodes, pace)
     # While the memory catches up with a new structure, whole communities look like rings.
-    ring = densest_ring(pairs, joined.at, weights) if memory.structure.settled >= SETTLING else NO_RING
+    ring = (
+        densest_ring(pairs, joined, weights, nodes.expected[0])
+        if memory.structure.settled >= SETTLING
+        else NO_RING
+    )
     held = [*memory.node_holds.held, *(end for key in memory.pair_holds.held for end in ends_of(key))]
     structure = compare_structure(
         memory.structure, joined, ends, weights, nodes, pairs, memory.communities, held

@@ -8,8 +8,9 @@ from netshift.arrays import Ints
 from netshift.shares.arrays import Compact, Singles
 
 Phases = tuple[tuple[int, int], ...]
-# What the volume model has just found: a lasting change along its terms, or that its latest change is undone.
-Mix = Literal["steady", "changed", "returned"]
+# What the volume model has just found: a lasting change along its terms, one of the total alone, or that its
+# latest change is undone.
+Mix = Literal["steady", "changed", "scaled", "returned"]
 
 
 class Rules(Struct, frozen=True):

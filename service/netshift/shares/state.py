@@ -28,11 +28,13 @@ class Memory(Struct, frozen=True):
     history: History
     node_holds: Holds
     pair_holds: Holds
+    remixed: bool
+    """Whether it has followed the volume model's latest lasting change along its terms."""
 
 
 def empty_memory(directed: bool) -> Memory:
     parts = empty_nodes(directed), empty_pairs(), empty_structure(), np.zeros(0, np.int64)
-    return Memory(directed, 0, 1.0, *parts, EMPTY_HISTORY, NO_HOLDS, NO_HOLDS)
+    return Memory(directed, 0, 1.0, *parts, EMPTY_HISTORY, NO_HOLDS, NO_HOLDS, False)
 
 
 def resized(memory: Memory, count: int, moved: Ints | None) -> Memory:

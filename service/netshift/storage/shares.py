@@ -100,6 +100,7 @@ class _Memory(Record, frozen=True):
     history: _History
     node_holds: _Holds
     pair_holds: _Holds
+    remixed: bool
 
 
 class _Checkpoint(Record, frozen=True):
@@ -120,7 +121,7 @@ class _Period(Record, frozen=True):
     weights: Array
     phases: tuple[tuple[Natural, Natural], ...]
     rules: _Rules
-    mix: Literal["steady", "changed", "returned"]
+    mix: Literal["steady", "changed", "scaled", "returned"]
 
 
 def dump_shares(state: SharesState | None, since: SharesState | None = None) -> dict[str, bytes | None]:

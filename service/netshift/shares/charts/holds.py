@@ -19,7 +19,7 @@ MOST_HELD = 200
 # A recovery undoes the logarithm of the change to within this part of it.
 _UNDONE = 0.5
 # A former level is remembered for this many spans.
-SHIFT_SPANS = 3
+_SHIFT_SPANS = 3
 
 Changes = Callable[[list[int]], list[float]]
 
@@ -78,7 +78,7 @@ def judge(
             held[key] = Hold(before.periods + 1, before.burst)
     shifts = {key: shift for key, shift in holds.shifts.items() if shift.until > pace.age}
     for key, change in zip(rebased, changes(rebased) if rebased else [], strict=True):
-        shifts[key] = Shift(change, pace.age + SHIFT_SPANS * pace.span)
+        shifts[key] = Shift(change, pace.age + _SHIFT_SPANS * pace.span)
     bursts = {key: hold.burst for key, hold in holds.held.items() if key not in signals}
     return Holds(held, dict(list(shifts.items())[-MOST_HELD:])), bursts
 

@@ -67,8 +67,8 @@ _ROUGH = 2.5
 _LEAST_HEAVY = np.array([0.3 if part.kind in ("fall", "stop") else 1.0 for part in PARTS])
 # Counts have lighter tails than normal scores, so a limit may be this far below theirs.
 _LEAST = 0.95
-# Above the density of any tree, and below that of four nodes that all deal with each other.
-_LEAST_RING = 3.5
+# Just above the density of any tree.
+_LEAST_RING = 3.1
 _PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
 
 
@@ -124,7 +124,9 @@ def _of_maxima(middle: Floats, high: Floats, excess: Floats, rate: Floats, perio
     # For normal scores this is 1.
     roughness = scale * (high + middle) / 2
     light = np.sqrt(high * high + scale * (high + middle) * beyond)
-    limits: Floats = light + (high + scale * beyond - light) * np.clip((roughness - 1) / (_ROUGH - 1), _LEAST_HEAVY, 1)
+    limits: Floats = light + (high + scale * beyond - light) * np.clip(
+        (roughness - 1) / (_ROUGH - 1), _LEAST_HEAVY, 1
+    )
     return limits
 
 

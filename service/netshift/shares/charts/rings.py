@@ -1,22 +1,24 @@
 """Rings: a few nodes whose pairs among themselves all carry far more than they should.
 
 The statistic is the density, evidence over nodes, of the densest set that peeling finds (Bahmani, Kumar and
-Vassilvitskii, Densest Subgraph in Streaming and MapReduce, 2012). A mass mailing is a star, and a star's
-density stays below that of one of its pairs, however many they are. Two-sided rings count as well.
+Vassilvitskii, Densest Subgraph in Streaming and MapReduce, 2012). The node with most evidence is left out of
+it, so that a mass mailing is no ring. Two-sided rings count as well.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Ints
-from netshift.shares.arrays import ZERO, Singles, heaviest, single
+from netshift.arrays import Ints, largest
+from netshift.shares.arrays import TINY, ZERO, Singles, heaviest, single
 from netshift.shares.memory.fitting import PairComparison
+from netshift.shares.memory.pairs import Joined
+from netshift.shares.memory.scores import root_gap
 
 # A pair is evidence only so far as it has over this many times its expected weight.
 _TIMES_EXPECTED = _FOUR = single(4)
 # A pair's evidence is its score plus its earlier trend, each in Poisson deviations and at most this: that the
-# pairs are there, and stay, matters more than their weight. The sum is below any limit, so a tree is no ring.
+# pairs are there, and stay, matters more than their weight.
 _MOST = single(1.5)
 # Less evidence than this is none.
 _LEAST = single(0.8)
@@ -41,12 +43,16 @@ class Ring(NamedTuple):
 NO_RING = Ring(0.0, 0, np.zeros(0, np.int64))
 
 
-def densest_ring(now: PairComparison, present: Ints, weights: Singles) -> Ring:
-    rarity = weights - now.expected.take(present) * _TIMES_EXPECTED
+def densest_ring(now: PairComparison, joined: Joined, weights: Singles, usual: Singles) -> Ring:
+    """`usual` is what each node was expected to send."""
+    present = joined.at
+    # Where a ring is most of what its nodes have, the fit to their totals expects it.
+    unfitted = joined.memory.amount.take(present) * (usual / (now.sent + TINY)).take(now.source.take(present))
+    expected = np.minimum(now.expected.take(present), unfitted)
+    rarity = np.maximum(weights - expected * _TIMES_EXPECTED, ZERO)
     rarity /= weights
-    steps, deviation = now.steps.take(present), np.sqrt(now.scores.pooled.take(present) * _FOUR)
-    earlier = np.maximum(now.trend.take(present) - steps, ZERO)
-    evidence = np.minimum(abs(steps) * deviation, _MOST) + np.minimum(earlier * deviation, _MOST)
+    earlier = joined.memory.trend.take(present) * np.sqrt(now.scores.pooled.take(present) * _FOUR)
+    evidence = np.minimum(root_gap(weights, expected), _MOST) + np.minimum(np.maximum(earlier, ZERO), _MOST)
     evidence *= rarity
     (chosen,) = (evidence > _LEAST).nonzero()
     if len(chosen) < FEWEST_PAIRS:
@@ -60,10 +66,11 @@ def densest_ring(now: PairComparison, present: Ints, weights: Singles) -> Ring:
     while len(pairs) >= FEWEST_PAIRS:
         degree = np.bincount(source, values, count) + np.bincount(target, values, count)
         nodes = int(np.count_nonzero(degree))
-        density = float(values.sum()) / nodes
-        if density > best.density:
-            best = Ring(density, nodes, pairs)
-        stays = degree > _PEELED * best.density
+        total = float(values.sum())
+        density, without_hub = total / nodes, (total - largest(degree)) / (nodes - 1)
+        if without_hub > best.density:
+            best = Ring(without_hub, nodes, pairs)
+        stays = degree > _PEELED * density
         (kept,) = (stays[source] & stays[target]).nonzero()
         if len(kept) == len(pairs):
             stays = degree > _ABOVE_MEAN * density

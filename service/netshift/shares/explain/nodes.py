@@ -10,7 +10,8 @@ from netshift.shares.signals import Signal
 
 def node_finding(scene: Scene, signal: Signal) -> Finding:
     nodes, node, measure = scene.now.nodes, signal.at, signal.measure
-    if measure == PARTNERS and nodes.z[signal.role, node] < signal.statistic / -2:
+    lighter = nodes.z[signal.role, node] < signal.statistic / -2 or not nodes.observed[signal.role, node]
+    if measure == PARTNERS and lighter:
         # Its weight fell as well, and that is the plainer thing to say.
         measure = WEIGHT
     at = measure * nodes.roles + signal.role, node

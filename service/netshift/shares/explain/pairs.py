@@ -4,6 +4,7 @@ import numpy as np
 
 from netshift.arrays import Ints
 from netshift.shares.explain.scene import Finding, Scene, periods_before
+from netshift.shares.memory.scores import root_gap
 
 _NAMED_IN_RING = 6
 
@@ -40,11 +41,11 @@ def pair_finding(scene: Scene, at: int, chart: str, statistic: float, strength: 
 
 def ring_finding(scene: Scene, ring: Ints, limit: float) -> Finding:
     pairs, density = scene.now.pairs, scene.now.ring.density
-    observed, expected = pairs.observed[ring], pairs.expected[ring]
+    observed, expected = pairs.observed[ring], np.minimum(pairs.expected[ring], scene.usual_weights[ring])
     nodes = scene.busiest_ends(ring, observed - expected)
-    size = float(pairs.z[ring].sum() / np.sqrt(len(ring)))
+    size = float(root_gap(observed, expected).sum() / np.sqrt(len(ring)))
     label = f"ring of {len(nodes):,} nodes"
-    cause = scene.group("ring", label, nodes, abs(size), (observed.sum(), expected.sum()))
+    cause = scene.group("ring", label, nodes, size, (observed.sum(), expected.sum()))
     sentence = (
         f"Nodes {scene.names(nodes, len(nodes), _NAMED_IN_RING)} formed a ring: {len(ring):,} pairs among "
         f"them that seldom have traffic carried {scene.against(cause)}."

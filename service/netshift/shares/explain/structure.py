@@ -1,19 +1,17 @@
 """What a signal of `structure` is about: communities that merge or split, or else pairs at large."""
 
-import math
-
 import numpy as np
 
 from netshift.arrays import Flags, Ints
 from netshift.messages.outputs import Cause
-from netshift.shares.arrays import heaviest
+from netshift.shares.arrays import heaviest, single
 from netshift.shares.charts.limits import PARTS, STRANGENESS
 from netshift.shares.charts.structure import affinity
 from netshift.shares.communities.louvain import louvain, symmetric
 from netshift.shares.communities.names import community_name
 from netshift.shares.communities.partition import FEWEST_NODES, MOST_COMMUNITIES, MOST_PAIRS, NO_COMMUNITY
 from netshift.shares.explain.scene import Finding, Scene, periods_before
-from netshift.shares.memory.scores import TREND_KEPT
+from netshift.shares.memory.scores import TREND_KEPT, root_gap
 
 # Two communities merge if the traffic between them is this many times the expected, and holds this part of
 # all the excess between communities.
@@ -155,8 +153,7 @@ def _weights(scene: Scene, pairs: Ints) -> tuple[float, float]:
 
 def _excess(scene: Scene, pairs: Ints) -> float:
     """In Poisson deviations."""
-    observed, expected = _weights(scene, pairs)
-    return 2 * (math.sqrt(observed + 3 / 8) - math.sqrt(expected + 3 / 8))
+    return float(root_gap(*map(single, _weights(scene, pairs))))
 
 
 def _movers(scene: Scene, pairs: Ints, up: bool) -> list[int]:

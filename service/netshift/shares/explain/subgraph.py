@@ -19,6 +19,8 @@ _MOST_IN_FOCUS = 20
 _STRAYING = 5
 # A pair of a changed node is marked if it strays by this many Poisson deviations.
 _MARKED = 2.0
+# A node is steady within this many deviations.
+_STEADY = 2.0
 
 
 class NodeExpectations(NamedTuple):
@@ -41,9 +43,11 @@ def node_expectations(scene: Scene, total: float | None = None) -> NodeExpectati
 
 
 def steady_total(scene: Scene) -> float:
-    """The network's weight as its steady nodes imply it, with bursts left out: the lower of the roles' views."""
+    """The network's weight as its steady nodes imply it, senders or receivers, whichever is less."""
     nodes, rows = scene.now.nodes, scene.now.nodes.rows(WEIGHT)
-    precision = nodes.trust[rows] / scene.now.memory.nodes.own[rows]
+    own = scene.now.memory.nodes.own[rows]
+    # A burst counts for little here, however usual it is for its node.
+    precision = 1 / own / np.maximum(np.square(nodes.scores.z[rows]) * own / _STEADY**2, 1)
     implied = (nodes.observed[rows] * precision).sum(1) / ((nodes.share[rows] * precision).sum(1) + TINY)
     return float(implied.min()) * scene.unit * nodes.roles / 2
 
@@ -72,7 +76,7 @@ def subgraph(
     changed = [at for at in scene.roster.locate(list(dict.fromkeys(focus))).tolist() if at >= 0][
         :_MOST_IN_FOCUS
     ]
-    straying = abs(_root_gap(had, expected))
+    straying = abs(scores.root_gap(had, expected))
     centre = changed or [at for at in heaviest(straying, _STRAYING).tolist() if had[at] or expected[at]]
 
     in_centre = np.zeros(len(had), bool)
@@ -80,7 +84,7 @@ def subgraph(
     ends_in_centre = in_centre[pairs.source].astype(np.int8) + in_centre[pairs.target]
     (near,) = ends_in_centre.nonzero()
     weights = scene.pair_weights(usual)[near]
-    gaps = abs(_root_gap(pairs.observed[near], weights))
+    gaps = abs(scores.root_gap(pairs.observed[near], weights))
     marked = np.isin(near, [at for finding in findings for at in finding.pairs]) & (pairs.z[near] != 0)
     marked |= (gaps >= _MARKED) & bool(changed)
     # The marked come first, then those that stray, with some room for the heavy ones that show what is usual.
@@ -113,8 +117,3 @@ def subgraph(
         for node in shown
     ]
     return Subgraph(directed=scene.profile.directed, nodes=nodes, edges=edges)
-
-
-def _root_gap(observed: Singles, expected: Singles) -> Singles:
-    gap: Singles = 2 * (np.sqrt(observed + 3 / 8) - np.sqrt(expected + 3 / 8))
-    return gap

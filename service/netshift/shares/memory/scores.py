@@ -83,6 +83,12 @@ def score(observed: Singles, expected: Singles, own: Singles, pool: Pool) -> Sco
     return Scores(z, pooled, classes)
 
 
+def root_gap(observed: Singles, expected: Singles) -> Singles:
+    """The numerator alone: the score of a Poisson count."""
+    gap: Singles = np.sqrt(observed + _ANSCOMBE) - np.sqrt(expected + _ANSCOMBE)
+    return gap + gap
+
+
 def informative(observed: Singles, expected: Singles) -> Singles:
     """1 where there was, or should have been, some weight. Idle nodes and pairs say nothing about spread."""
     return (observed + expected > _ONE_EVENT).astype(np.float32)
