@@ -36,7 +36,7 @@ class Layer:
         graph = Graph(self.roster, edges, {}, 0, 0, 0, {})
         phases = tuple((length, self.period % length) for length in self.cycles)
         given = SharesInput(
-            graph, before, self.profile, self.family, phases, self.period >= LEARN, self.rates
+            graph, before, self.profile, self.family, phases, self.period >= LEARN, self.rates, mix
         )
         step = step_shares(self.state, given)
         self.state, self.period = step.state, self.period + 1

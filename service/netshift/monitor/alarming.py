@@ -102,7 +102,7 @@ def _node_weights(layers: Layers, total: float) -> NodeWeights:
 
 
 def _in_order(of_volume: list[Account], local: list[Account]) -> list[Account]:
-    """One pair's flood is told as that, although it also raises the total. A holiday is told as the total's."""
+    """One pair's flood is told as that, though it raises the total too. A holiday is told as the total's."""
     explains = [
         account
         for account in local
@@ -125,7 +125,7 @@ def _with_what_stayed(episode: Episode, layers: Layers) -> Episode:
 def suggest_calendar(
     earlier: tuple[tuple[str, int], ...], moment: Moment, terms: list[str], notes: list[str]
 ) -> tuple[tuple[str, int], ...]:
-    """After a signal: note a kind of day that signalled last month too. Gives each kind's last month with a signal."""
+    """After a signal, note a kind of day that signalled last month too. Gives each kind's last such month."""
     months = dict(earlier)
     for name in _SUGGESTED:
         if moment.per_day and moment.holds(name) and (term := f"calendar({name})") not in terms:
@@ -133,7 +133,8 @@ def suggest_calendar(
             if months.get(name) == (month := 12 * day.year + day.month) - 1:
                 listed = ", ".join(f'"{text}"' for text in [*terms, term])
                 notes.append(
-                    f"The {name.replace('_', ' ')} has signalled two months running. If that is usual, set terms = [{listed}]."
+                    f"The {name.replace('_', ' ')} has signalled two months running. "
+                    f"If that is usual, set terms = [{listed}]."
                 )
             months[name] = month
     return tuple(months.items())

@@ -67,6 +67,8 @@ _ROUGH = 2.5
 _LEAST_HEAVY = np.array([0.3 if part.kind in ("fall", "stop") else 1.0 for part in PARTS])
 # Counts have lighter tails than normal scores, so a limit may be this far below theirs.
 _LEAST = 0.95
+# A part spends no more than this many times its own share.
+_MOST_INHERITED = 3.0
 # Just above the density of any tree.
 _LEAST_RING = 3.1
 _PARTS_IN_CHART = [part.stop - part.start for part in CHARTS.values()]
@@ -101,8 +103,7 @@ def fit_limits(values: Compact, rates: Rates, nodes: float, pairs: float) -> Flo
     """Each part's limit, for a network with this many active nodes and pairs."""
     allowed = np.repeat(np.divide(rates, _PARTS_IN_CHART), _PARTS_IN_CHART)
     rate = np.maximum(allowed, 1e-100)
-    normal = -ndtri(rate / np.repeat([nodes, pairs, 1.0], _PARTS_IN_CHART))
-    least = _LEAST * normal
+    least = -_LEAST * ndtri(rate / np.repeat([nodes, pairs, 1.0], _PARTS_IN_CHART))
     least[RING] = _LEAST_RING
 
     ordered = np.sort(values.astype(np.float32), axis=0)
@@ -110,10 +111,17 @@ def fit_limits(values: Compact, rates: Rates, nodes: float, pairs: float) -> Flo
     middle, high = ordered[len(ordered) // 2].astype(np.float64), ordered[cut].astype(np.float64)
     # The largest may be a real change, and counts as the next. Twice is a habit.
     excess = np.add.reduce(np.minimum(ordered[cut + 1 :], ordered[-2]) - high) / (len(ordered) - cut - 1)
-    limits = _of_maxima(np.maximum(middle, 0), np.maximum(high, 0), excess, rate, len(ordered))
     # Two estimates of a normal law's deviation.
     deviation = ((high - middle) / _NORMAL_GAP + excess / _NORMAL_EXCESS) / 2
-    limits[STRANGENESS:] = (high + deviation * (normal - _NORMAL_GAP))[STRANGENESS:]
+
+    def limits_at(rate: Floats) -> Floats:
+        limits = _of_maxima(np.maximum(middle, 0), np.maximum(high, 0), excess, rate, len(ordered))
+        limits[STRANGENESS:] = (high - deviation * (ndtri(rate) + _NORMAL_GAP))[STRANGENESS:]
+        return limits
+
+    # A part that stays below its floor gives no false signals, and leaves its share to the others.
+    spent = float(allowed[limits_at(rate) > least].sum())
+    limits = limits_at(np.clip(rate * min(sum(rates) / max(spent, 1e-100), _MOST_INHERITED), rate, _TAIL))
     return np.where(allowed > 0, np.maximum(limits, least), np.inf)
 
 
