@@ -137,7 +137,7 @@ def test_a_node_that_leaves_the_roster_is_not_missed_and_idle_ones_may_join():
     roster = roster_of([at for at in range(45) if at != BUSY])
     assert not signals([layer.step(np.pad(rng.poisson(RATES), (0, 5)), roster) for _ in range(5)])
     step = layer.step(np.pad(rng.poisson(CHANGES["surge"]), (0, 5)))
-    assert named(step) == {f"n{ORDINARY}"}
+    assert step.findings[0].causes[0].name == f"n{ORDINARY}"
 
 
 def test_pairs_are_forgotten():

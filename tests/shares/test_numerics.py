@@ -10,7 +10,7 @@ from scipy import stats
 from netshift.shares.arrays import heaviest
 from netshift.shares.charts.limits import CHARTS, FLOOD, PARTS, STRANGENESS, fit_limits
 from netshift.shares.communities.louvain import louvain, modularity, symmetric
-from netshift.shares.explain.subgraph import node_expectations
+from netshift.shares.explain.expectations import node_expectations
 from tests.shares.layer import Layer, uneven, warmed
 
 

@@ -82,6 +82,14 @@ def with_journal():
     return first, dump_shares(first) | dump_shares(layer.state, first)
 
 
+def test_loading_goes_on_from_the_state_before():
+    sections = with_journal()[1]
+    before = load_shares(stored(sections, {"shares/period/37": None}))
+    state = load_shares(sections, before)
+    assert dump_shares(state) == dump_shares(load_shares(sections))
+    assert list(dump_shares(state, before)) == ["shares/period/37"]
+
+
 @pytest.mark.parametrize("lost", ["shares/memory", "shares/period/36"])
 def test_a_lost_section_is_an_error(lost):
     with pytest.raises(StateError, match=lost):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from netshift.shares.explain.subgraph import node_expectations, subgraph
+from netshift.shares.explain.expectations import node_expectations
+from netshift.shares.explain.subgraph import subgraph
 from tests.shares.layer import Layer, uneven, warmed
 from tests.shares.test_changes import BUSY, PAIR, RATES, changed, silent
 

@@ -15,7 +15,7 @@ from netshift.monitor.result import chart_readings, nearer, paper_fields
 from netshift.monitor.sharing import is_local, share_accounts, usual_weights
 from netshift.monitor.tracker.tracking import Tracked
 from netshift.periods.calendar import Moment
-from netshift.shares.explain.subgraph import node_expectations
+from netshift.shares.explain.expectations import node_expectations
 
 # A finding about particular nodes leads an alarm if it has this part of the change in volume.
 _EXPLAINS = 0.5

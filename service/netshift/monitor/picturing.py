@@ -16,7 +16,8 @@ from netshift.network.design import Design, forms_groups
 from netshift.network.graph import Graph
 from netshift.network.observation import observe
 from netshift.network.roster import COMMUNITY
-from netshift.shares.explain.subgraph import node_expectations, subgraph
+from netshift.shares.explain.expectations import node_expectations
+from netshift.shares.explain.subgraph import subgraph
 from netshift.shares.step import SharesStep
 
 

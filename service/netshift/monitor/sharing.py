@@ -15,7 +15,7 @@ from netshift.monitor.tracker.tracking import Tracked
 from netshift.network.graph import Graph, without_edges
 from netshift.network.roster import COMMUNITY, Roster
 from netshift.shares.communities.names import OTHER
-from netshift.shares.explain.subgraph import steady_total
+from netshift.shares.explain.expectations import total_without_few
 from netshift.shares.journal import SharesState
 from netshift.shares.period import Mix, Phases
 from netshift.shares.step import SharesInput, SharesStep, step_shares
@@ -94,7 +94,7 @@ def is_local(shares: SharesStep, volume: Tracked) -> bool:
     judged = any(reading.name == "nodes" and reading.limit for reading in shares.readings)
     if not judged or observed <= expected or volume.context.likelihood.family.signed:
         return False
-    return steady_total(shares.scene) - expected < (observed - expected) / 2
+    return total_without_few(shares.scene, expected) - expected < (observed - expected) / 2
 
 
 def share_accounts(shares: SharesStep, volume: Tracked) -> list[Account]:

@@ -22,6 +22,8 @@ from netshift.shares.signals import Signals
 
 # In standard deviations of a trend. A change moves the neighbours too, which would signal later, one by one.
 _MOVED = 2.0
+# A signal this many times its limit is not a neighbour's.
+_OF_ITS_OWN = 2.0
 # A trend this high has been outlying for three periods or more. Where that is too little to signal, the
 # change is taken in all the same: as an outlier it would never be learned, and would raise the limits.
 _STUCK = 9.0
@@ -43,7 +45,10 @@ def learn_nodes(
     rebased = lasting(holds, bursts, period.rules.patience)
     absorbed |= bool(rebased)
     straying = _straying(abs(nodes.trend[nodes.rows(WEIGHT)]).max(0), _MOVED if absorbed else _STUCK)
-    rebased += [node for node in straying if node not in bursts and node not in holds.held]
+    apart = {*bursts, *holds.held}
+    if absorbed:
+        apart = {*rebased, *(signal.at for signal in signals.nodes if signal.strength > _OF_ITS_OWN)}
+    rebased += [node for node in straying if node not in apart]
     holds, released = judge(holds, bursts, rebased, partial(node_changes, nodes), pace)
 
     learned = next_nodes(memory, nodes, period.phases, pace, held)

@@ -142,20 +142,27 @@ def dump_shares(state: SharesState | None, since: SharesState | None = None) -> 
     return sections
 
 
-def load_shares(sections: Mapping[str, bytes]) -> SharesState | None:
-    """The reverse; None where there is no section of this layer. Raises StateError unless they are whole."""
+def load_shares(sections: Mapping[str, bytes], since: SharesState | None = None) -> SharesState | None:
+    """The reverse; None where there is no section of this layer. Raises StateError unless they are whole.
+
+    `since`, if given, was loaded from some of these same sections, and is not loaded again.
+    """
     count = sum(name.startswith(PREFIX) for name in sections)
     if not count:
         return None
-    checkpoint = decode(sections, _CHECKPOINT, _Checkpoint)
-    memory = recast(checkpoint.memory, Memory)
-    _refuse(_CHECKPOINT, memory_fault(memory))
-    state = first_state(memory, checkpoint.serial)
-    for serial in range(checkpoint.serial + 1, checkpoint.serial + count):
+    state = since or _from_checkpoint(sections)
+    for serial in range(state.serial + 1, state.serial - len(state.journal) + count):
         period = recast(decode(sections, _ENTRY.format(serial), _Period), Period)
         _refuse(_ENTRY.format(serial), period_fault(period, state.memory))
         state = next_state(state, period, advance(state.memory, period).memory, may_cut=False)
     return state
+
+
+def _from_checkpoint(sections: Mapping[str, bytes]) -> SharesState:
+    checkpoint = decode(sections, _CHECKPOINT, _Checkpoint)
+    memory = recast(checkpoint.memory, Memory)
+    _refuse(_CHECKPOINT, memory_fault(memory))
+    return first_state(memory, checkpoint.serial)
 
 
 def _refuse(name: str, fault: str | None) -> None:

@@ -55,7 +55,13 @@ def log_change(observed: Singles, expected: Singles) -> Singles:
 def recovered(holds: Holds, changes: Changes) -> tuple[list[int], Holds]:
     """Those that are back at the level from before their lasting change, and the holds without them."""
     now = zip(holds.shifts.items(), changes(list(holds.shifts)), strict=True)
-    back = [key for (key, shift), change in now if abs(change + shift.change) < _UNDONE * abs(shift.change)]
+    undone = [shift for (_, shift), change in now if abs(change + shift.change) < _UNDONE * abs(shift.change)]
+    # Smaller changes that were taken in with one of these go back with it: noise would hide their return.
+    back = [
+        key
+        for key, shift in holds.shifts.items()
+        if any(shift.until == other.until and abs(shift.change) <= abs(other.change) for other in undone)
+    ]
     return back, Holds(holds.held, {key: shift for key, shift in holds.shifts.items() if key not in back})
 
 
@@ -78,8 +84,12 @@ def judge(
             held[key] = Hold(before.periods + 1, before.burst)
     shifts = {key: shift for key, shift in holds.shifts.items() if shift.until > pace.age}
     for key, change in zip(rebased, changes(rebased) if rebased else [], strict=True):
-        shifts[key] = Shift(change, pace.age + _SHIFT_SPANS * pace.span)
-    bursts = {key: hold.burst for key, hold in holds.held.items() if key not in signals}
+        shifts[key] = Shift(
+            change + (shifts[key].change if key in shifts else 0.0), pace.age + _SHIFT_SPANS * pace.span
+        )
+    bursts = {
+        key: hold.burst for key, hold in holds.held.items() if key not in signals and key not in rebased
+    }
     return Holds(held, dict(list(shifts.items())[-MOST_HELD:])), bursts
 
 

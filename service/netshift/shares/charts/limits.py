@@ -63,8 +63,8 @@ _HEAVIEST_TAIL = np.array([{"flood": 3.0, "fall": 0.0, "stop": 0.0}.get(part.kin
 _DOUBT = 12
 # A maximum that varies this many times as much as that of normal scores has the heavier tail in full.
 _ROUGH = 2.5
-# Calm periods say little about bursts, so rises always have that tail.
-_LEAST_HEAVY = np.array([0.3 if part.kind in ("fall", "stop") else 1.0 for part in PARTS])
+# Calm periods say little about bursts, so some of it is always assumed, and more for rises.
+_LEAST_HEAVY = np.array([0.3 if part.kind in ("fall", "stop") else 0.6 for part in PARTS])
 # Counts have lighter tails than normal scores, so a limit may be this far below theirs.
 _LEAST = 0.95
 # A part spends no more than this many times its own share.

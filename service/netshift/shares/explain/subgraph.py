@@ -1,13 +1,12 @@
 """The small picture that an alarm carries: the nodes and pairs that changed, among their neighbours."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Floats
 from netshift.messages.outputs import Subgraph, SubgraphEdge, SubgraphNode
-from netshift.shares.arrays import TINY, Singles, heaviest
+from netshift.shares.arrays import heaviest
+from netshift.shares.explain.expectations import expected_measures
 from netshift.shares.explain.scene import Finding, Scene
 from netshift.shares.memory import scores
 from netshift.shares.memory.nodes import WEIGHT
@@ -19,47 +18,6 @@ _MOST_IN_FOCUS = 20
 _STRAYING = 5
 # A pair of a changed node is marked if it strays by this many Poisson deviations.
 _MARKED = 2.0
-# A node is steady within this many deviations.
-_STEADY = 2.0
-
-
-class NodeExpectations(NamedTuple):
-    """Weights of the shape (roles, nodes): sent and received, or one row in an undirected network."""
-
-    observed: Floats
-    expected: Floats
-    variance: Floats
-
-
-def node_expectations(scene: Scene, total: float | None = None) -> NodeExpectations:
-    """From before the period was learned. `total` is the network's expected weight, or else its own."""
-    nodes, memory = scene.now.nodes, scene.now.memory.nodes
-    rows, expected = nodes.rows(WEIGHT), _expected(scene, total)
-    found = scores.score(nodes.observed, expected, memory.own, memory.pool)
-    # By the delta method, from the variance of the root.
-    variance = 4 * (expected + 3 / 8).astype(np.float64) * found.pooled * memory.own
-    observed, mean = (values[rows].astype(np.float64) * scene.unit for values in (nodes.observed, expected))
-    return NodeExpectations(observed, mean, variance[rows] * scene.unit**2)
-
-
-def steady_total(scene: Scene) -> float:
-    """The network's weight as its steady nodes imply it, senders or receivers, whichever is less."""
-    nodes, rows = scene.now.nodes, scene.now.nodes.rows(WEIGHT)
-    own = scene.now.memory.nodes.own[rows]
-    # A burst counts for little here, however usual it is for its node.
-    precision = 1 / own / np.maximum(np.square(nodes.scores.z[rows]) * own / _STEADY**2, 1)
-    implied = (nodes.observed[rows] * precision).sum(1) / ((nodes.share[rows] * precision).sum(1) + TINY)
-    return float(implied.min()) * scene.unit * nodes.roles / 2
-
-
-def _expected(scene: Scene, total: float | None) -> Singles:
-    nodes = scene.now.nodes
-    if total is None or scene.family.signed:
-        return nodes.expected
-    expected, rows = nodes.expected.copy(), nodes.rows(WEIGHT)
-    # In an undirected network each weight counts at both ends.
-    expected[rows] = nodes.share[rows] * min(max(total, 0.0) / scene.unit * 2 / nodes.roles, scores.LARGEST)
-    return expected
 
 
 def subgraph(
@@ -70,7 +28,7 @@ def subgraph(
     findings: Sequence[Finding] = (),
 ) -> Subgraph:
     """`focus` has the ids that the causes name, weightiest first; `groups` has each node's in the table."""
-    now, usual = scene.now, _expected(scene, total)
+    now, usual = scene.now, expected_measures(scene, total)
     rows, pairs = now.nodes.rows(WEIGHT), now.pairs
     had, expected = now.nodes.observed[rows].sum(0), usual[rows].sum(0)
     changed = [at for at in scene.roster.locate(list(dict.fromkeys(focus))).tolist() if at >= 0][
