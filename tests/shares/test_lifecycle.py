@@ -36,7 +36,8 @@ def test_a_stream_that_gains_the_layer_late_waits_for_it_to_learn():
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_lasting_change_becomes_normal_and_its_end_is_no_alarm(change):
-    layer, rng = warmed(RATES)
+    # False alarms are made rare, so that any further signal is the layer's fault.
+    layer, rng = warmed(RATES, rate=1e-5)
     during, after = layer.run(CHANGES[change], 15, rng), layer.run(RATES, 10, rng)
     assert signals(during) == list(range(PATIENCE)) and not signals(after)
     assert [at for at, step in enumerate(during) if step.absorbed] == [PATIENCE - 1]
