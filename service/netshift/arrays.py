@@ -44,6 +44,12 @@ def applied(matrices: Floats, vectors: Floats) -> Floats:
     return result
 
 
+def inner(left: Floats, right: Floats) -> Floats:
+    """Vector by vector."""
+    result: Floats = left.dot(right) if left.ndim == 1 == right.ndim else np.vecdot(left, right)
+    return result
+
+
 def largest(values: NDArray[Any]) -> float:
     return values.item(values.argmax()) if values.size else -np.inf
 
@@ -56,9 +62,10 @@ def invert(matrices: Floats) -> Floats:
     """The inverse of each matrix, or its pseudo-inverse where rounding has made it singular."""
     if matrices.ndim == 2:
         # LAPACK directly: NumPy's checks cost more than the solve at these sizes.
+        inverse: Floats
         _, _, inverse, failed = dgesv(matrices, identity(len(matrices)))
         if not failed:
-            return inverse  # type: ignore[no-any-return]
+            return inverse
     try:
         return np.asarray(np.linalg.inv(matrices), np.float64)
     except np.linalg.LinAlgError:
@@ -69,7 +76,7 @@ def to_correlation(covariance: Floats) -> Floats:
     """Unit diagonal; a variable with no variance is uncorrelated with the rest."""
     variance = diagonal(covariance)
     spread = np.sqrt(np.where(variance > 0, variance, np.inf))
-    correlation: Floats = np.minimum(np.maximum(covariance / spread / spread[:, None], -1.0), ONE)
+    correlation: Floats = np.minimum(np.maximum(covariance / (spread * spread[:, None]), -1.0), ONE)
     correlation.flat[:: len(spread) + 1] = 1.0
     return correlation
 

@@ -9,6 +9,8 @@ from netshift.model.learning.robust import median_where, trust, variance_about_z
 
 # A running mean never remembers more than a hundred periods.
 SLOWEST_RATE = 0.01
+# The weight of the next period in a mean that begins again from one period.
+_SECOND_RATE = 0.5
 # Standard errors: the most that one period can pull, and from which the whole network's bias is plain.
 _PLAIN = 3.0
 
@@ -30,19 +32,20 @@ class ResidualBias(Struct, frozen=True):
         """A running mean, of innovations from which the bias has been removed."""
         subsets = len(self.share)
         bound = _PLAIN * net.std_error[:subsets]
-        left, rate = (
-            np.minimum(np.maximum(net.value[:subsets], -bound), bound),
-            self.rate * (net.level > TINY),
-        )
+        left = np.minimum(np.maximum(net.value[:subsets], -bound), bound)
+        rate = self.rate * (net.level > TINY)
         slower = np.maximum(self.rate / (1.0 + rate), SLOWEST_RATE * (self.rate > 0))
         return ResidualBias(self.share + rate * left / np.maximum(net.level, TINY), slower)
 
     def restarted(self, changed: Flags, share: Floats) -> "ResidualBias":
         """With the changed subsets' running means begun again from `share`."""
-        return ResidualBias(np.where(changed, share, self.share), np.where(changed, 0.5, self.rate))
+        return ResidualBias(np.where(changed, share, self.share), np.where(changed, _SECOND_RATE, self.rate))
 
     def unless_followed(self, running: "ResidualBias | None") -> "ResidualBias | None":
-        """This learned bias, but `running` wherever that is kept: it knows the latest level. None if empty."""
+        """This learned bias, but `running` wherever that is kept, for it knows the latest level better.
+
+        None where no subset keeps one.
+        """
         merged = self
         if running is not None:
             kept = running.rate > 0
@@ -64,7 +67,6 @@ def learn_bias(past: Innovations) -> ResidualBias:
     weight = precision * trust(np.square(apart) / np.maximum(variance, np.mean(np.square(apart), 0) / 4))
     counts = np.maximum(weight.sum(0), 1.0)
     mean = (weight * share).sum(0) / counts
-    kept = (np.arange(subsets) > 0) | (
-        mean * mean * counts > _PLAIN**2 * np.maximum(variance, (weight * apart * apart).sum(0) / counts)
-    )
+    scatter = np.maximum(variance, (weight * apart * apart).sum(0) / counts)
+    kept = (np.arange(subsets) > 0) | (mean * mean * counts > _PLAIN**2 * scatter)
     return ResidualBias(mean * kept, np.maximum(1 / (usable.sum(0) + 1), SLOWEST_RATE) * kept)

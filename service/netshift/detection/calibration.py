@@ -20,6 +20,10 @@ LONGEST_SIMULATED = 1_000.0
 _SHORTER = 8
 # Correlations are rounded to this many steps, so that streams which are alike share one simulation.
 _STEPS = 8
+# Rounding can leave a matrix that is no correlation, so its eigenvalues are raised to this.
+_LEAST_EIGENVALUE = 1e-3
+# The tail probability lies between these multiples of 1 / ARL0, and so many halvings find it to 0.02%.
+_TAIL_BOUNDS, _HALVINGS = (1e-2, 50.0), 16
 
 
 class Calibration(NamedTuple):
@@ -46,16 +50,16 @@ def simulate_peaks(
     periods = int(np.clip(2 * arl, *_PERIODS))
     runs = runs or int(np.clip(BUDGET // (periods * bank.size), *_RUNS))
     values, vectors = np.linalg.eigh(correlation)
-    kept = to_correlation((vectors * np.maximum(values, 1e-3)) @ vectors.T)
+    kept = to_correlation((vectors * np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T)
     # Cholesky's factor is unique, so the draws do not depend on the signs that eigh happens to choose.
-    root = np.linalg.cholesky(kept + 1e-9 * np.eye(bank.size)).T
+    root = np.linalg.cholesky(kept + 1e-9 * np.eye(bank.size))
 
     rng, states, ones = np.random.default_rng(seed), bank.initial(), np.ones((runs, bank.size), order="F")
     peaks, inflation = np.empty((periods, runs, len(bank.shares))), np.ones(bank.size)
     for period in range(periods):
-        reading = bank.update(
-            states, np.asfortranarray(rng.standard_normal((runs, bank.size)) @ root), ones, inflation
-        )
+        # With runs first in memory, each member's column is contiguous.
+        values = root.dot(rng.standard_normal((runs, bank.size)).T).T
+        reading = bank.update(states, values, ones, inflation)
         states, peaks[period] = reading.states, bank.peaks(reading)
     return peaks
 
@@ -85,8 +89,8 @@ def limits_from_peaks(bank: ChartBank, peaks: Floats, arl: float) -> Calibration
 
 def _tail_for(reached: Floats, arl: float) -> tuple[float, int]:
     """Bisection on periods at risk over alarms, which allows for the runs that end without one."""
-    low, high = math.log(1e-2 / arl), math.log(50 / arl)
-    for _ in range(16):
+    low, high = (math.log(bound / arl) for bound in _TAIL_BOUNDS)
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         alarms = int(np.count_nonzero(reached[-1] <= math.exp(middle)))
         at_risk = np.count_nonzero(reached > math.exp(middle)) + alarms

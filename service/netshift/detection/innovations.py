@@ -5,12 +5,10 @@ Pearson residual; then the score of each of K contrasts, the directions in which
 Leading batch axes pass through.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import HALF, ONE, TINY, Floats, applied, product
+from netshift.arrays import HALF, ONE, TINY, Floats, applied, inner, product, smallest
 from netshift.model.dynamics import Forecast
 from netshift.model.families import Family
 from netshift.model.kalman import Estimate
@@ -20,8 +18,8 @@ from netshift.model.likelihood import Residuals
 # counts is given this variance more, in squared events.
 GRAIN = 0.5
 # A contrast with less than this part of the period's information has only rounding error.
-_ROUNDING = np.array(1e-11)
-_TINY, _TINY_SQUARED, _ZERO, _THREE = map(np.array, (TINY, TINY * TINY, 0.0, 3.0))
+_ROUNDING = 1e-11
+_TINY, _TINY_SQUARED, _THREE = map(np.array, (TINY, TINY * TINY, 3.0))
 
 
 class Innovations(Struct, frozen=True):
@@ -39,13 +37,17 @@ class Innovations(Struct, frozen=True):
         return scores
 
 
-class Scoring(NamedTuple):
+class Scoring:
     """What turns an estimate into innovations."""
 
-    family: Family
-    contrasts: Floats  # (K, p)
-    ranges: Floats  # (K,): of each contrast's column over the pairs
-    plain: bool  # whether the total's is the mean residual as it stands, as in the paper
+    __slots__ = ("contrasts", "family", "least_held", "leans", "plain", "ranges")
+
+    def __init__(self, family: Family, contrasts: Floats, ranges: Floats, plain: bool) -> None:
+        self.family = family
+        self.contrasts = contrasts  # (K, p)
+        self.ranges = ranges  # (K,): of each contrast's column over the pairs
+        self.plain = plain  # whether the total's is the mean residual as it stands, as in the paper
+        self.least_held, self.leans = _ROUNDING * ranges * ranges, family.skew * ranges
 
 
 def innovations_of(
@@ -61,39 +63,45 @@ def innovations_of(
     the slope g of that, g' P g plus its sampling noise.
     `excess` is X' (w - mu) at the forecast, for counts that are more regular than Poisson's.
     """
-    family, contrasts, ranges, plain = scoring
-    information = estimate.linearization.information
+    family, (mean, slope, noise, _, _) = scoring.family, residuals
+    score, variance, skew = _of_contrasts(scoring, estimate, excess)
+    level, of_subsets = slope[..., 0], abs(np.vecdot(product(slope, forecast.covariance), slope)) + noise
+    std_error = np.sqrt(np.concatenate((of_subsets, variance), -1) + _TINY_SQUARED)
+    value, subsets = np.concatenate((mean, score), -1), len(level.T)
+
+    if family.linear or (subsets == 1 and not scoring.plain):
+        lean = np.zeros(level.shape)
+    else:
+        # A residual, being on the scale of the weights, is also skewed by the uncertainty of beta.
+        sampled = noise / (of_subsets + _TINY_SQUARED)
+        lean = _THREE - (3.0 - family.skew) * sampled * sampled
+        lean = lean * std_error[..., :subsets] / (abs(level) + _TINY)
+    if not scoring.plain:
+        standard, lean.T[0] = _of_total(family, forecast, estimate)
+        standard = standard if excess is None else _grained(standard, ONE, excess[..., 0])
+        value.T[0] = standard * std_error.T[0]
+    return Innovations(value, std_error, np.concatenate((lean, skew), -1), level)
+
+
+def _of_contrasts(
+    scoring: Scoring, estimate: Estimate, excess: Floats | None
+) -> tuple[Floats, Floats, Floats]:
+    """Their values, variances and skews, each (..., K)."""
+    contrasts, information = scoring.contrasts, estimate.linearization.information
     loads = product(contrasts, estimate.shrink)
     through = product(loads, information)
-    variance = np.vecdot(through, contrasts)
+    score, variance = estimate.score.dot(contrasts.T), np.vecdot(through, contrasts)
     held = np.vecdot(product(contrasts, information), contrasts)
-    squared = ranges * ranges
-    informed = held > _ROUNDING * information[..., :1, 0] * squared
-    informed &= variance > _ZERO
-    score = estimate.score.dot(contrasts.T)
-    if np.count_nonzero(informed) < informed.size:
-        score, variance = score * informed, variance * informed
-
-    moving = np.vecdot(product(residuals.slope, forecast.covariance), residuals.slope)
-    level, of_subsets = residuals.slope[..., 0], abs(moving) + residuals.noise + _TINY_SQUARED
-    variance, subset_error = variance + _TINY_SQUARED, np.sqrt(of_subsets)
-    if family.linear:
-        skew = np.zeros((*level.shape[:-1], level.shape[-1] + len(contrasts)))
-    else:
-        # A score is skewed only by the part of it that is sampling noise. A residual, being on the scale of
-        # the weights, is also skewed by the uncertainty of beta.
-        sampled, held = np.minimum(abs(np.vecdot(through, loads)) / variance, ONE), abs(held) + _TINY
-        if excess is not None:
-            score = _grained(score, variance, excess.dot(contrasts.T) / ranges)
-        counted = residuals.noise / of_subsets
-        lean = (_THREE - (3.0 - family.skew) * counted * counted) * subset_error / (abs(level) + _TINY)
-        skew = np.concatenate((lean, family.skew * ranges * sampled * np.sqrt(sampled / held)), axis=-1)
-    value = np.concatenate((residuals.mean, score), axis=-1)
-    if not plain:
-        standard, skew[..., 0] = _of_total(family, forecast, estimate)
-        standard = standard if excess is None else _grained(standard, ONE, excess[..., 0])
-        value[..., 0] = standard * subset_error[..., 0]
-    return Innovations(value, np.concatenate((subset_error, np.sqrt(variance)), axis=-1), skew, level)
+    margin = np.minimum(held - information[..., :1, 0] * scoring.least_held, variance)
+    if not smallest(margin) > 0:
+        score, variance = score * (margin > 0), variance * (margin > 0)
+    if scoring.family.linear:
+        return score, variance, np.zeros(score.shape)
+    if excess is not None:
+        score = _grained(score, variance + _TINY_SQUARED, excess.dot(contrasts.T) / scoring.ranges)
+    # A score is skewed only by the part of it that is sampling noise.
+    sampled = np.minimum(abs(np.vecdot(through, loads)) / (variance + _TINY_SQUARED), ONE)
+    return score, variance, scoring.leans * sampled * np.sqrt(sampled / (abs(held) + _TINY))
 
 
 def _grained(value: Floats, variance: Floats, events: Floats) -> Floats:
@@ -111,11 +119,10 @@ def _of_total(family: Family, forecast: Forecast, estimate: Estimate) -> tuple[F
     """
     row, score = estimate.linearization.information[..., 0, :], estimate.score
     moved, sampling = applied(forecast.covariance, row), abs(row.T[0]) + TINY
-    variance = abs(np.vecdot(moved, row)) + sampling
+    variance = abs(inner(moved, row)) + sampling
     sampled = sampling / variance
-    return (np.vecdot(moved, score) + score.T[0]) / variance**0.5, family.skew * sampled * (
-        sampled / sampling
-    ) ** 0.5
+    standard = (inner(moved, score) + score.T[0]) / variance**0.5
+    return standard, family.skew * sampled * (sampled / sampling) ** 0.5
 
 
 def covariance_of(scoring: Scoring, forecast: Forecast, estimate: Estimate, residuals: Residuals) -> Floats:

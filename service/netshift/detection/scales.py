@@ -1,6 +1,6 @@
 """How a stream's innovations really spread, against what its model says, and the chart inputs that follow."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from msgspec import Struct
@@ -34,10 +34,16 @@ _EIGHTH, _THREE_EIGHTHS = np.array(1 / 8), np.array(3 / 8)
 # and an EWMA's spread, which rests on the slow part of the reference alone.
 FREEDOM = 0.7
 SLOW_FREEDOM = 0.3
+# The fewest with which a t distribution has a variance.
+_LEAST_FREEDOM = 3.0
+# Beyond this many standard deviations a tail's probability underflows.
+_FURTHEST = 30.0
 # Normal scores already allow for the error of their scale, which leaves less to allow for in their sums.
 _NORMALISED = 1.6
-# The most that the square of an EWMA counts, in units of its robust variance.
-_EXCURSION = 6.25
+# The most that the square of an EWMA counts, in units of its robust variance, and the least of that.
+_EXCURSION, _LEAST_TYPICAL = 6.25, 0.5
+# Steps of EM for a t distribution's scale, from a robust start.
+_EM_STEPS = 6
 # The baselines' errors may alternate in sign, which narrows an EWMA to as little as this.
 _LEAST_REFIT_INFLATION = 0.3
 
@@ -69,19 +75,15 @@ class Scales(Struct, frozen=True):
         """The limit of a chart that sums over periods, as a t quantile, since its spread is an estimate."""
         if not self.periods:
             return limit
-        return float(
-            -stdtrit(
-                3.0 + SLOW_FREEDOM * self.periods * (1 if self.sigma else _NORMALISED),
-                float(ndtr(-min(limit, 30.0))),
-            )
-        )
+        freedom = _LEAST_FREEDOM + SLOW_FREEDOM * self.periods * (1 if self.sigma else _NORMALISED)
+        return float(-stdtrit(freedom, float(ndtr(-min(limit, _FURTHEST)))))
 
 
-class Inputs(NamedTuple):
+class Inputs(Struct, frozen=True):
+    """What the charts take. The total's value is on the residual's scale, and the rest are normal scores."""
+
     scores: Floats  # (..., N): in the stream's own standard deviations
-    values: (
-        Floats  # (..., N): what the charts take. The total is on the residual's scale, the rest normal scores
-    )
+    values: Floats  # (..., N)
     std_error: Floats  # (..., N): of `values`
 
 
@@ -103,8 +105,9 @@ def chart_inputs(
     values = _normal_scores(scores, scales.tail) if scales.periods else scores.copy()
     std_error = np.empty(values.shape)
     std_error.fill(1.0)
-    std_error[..., 0] = total_error = sigma or scales.sigma or innovations.std_error[..., 0] * scale[..., 0]
-    values[..., 0] = innovations.value[..., 0] if plain else values[..., 0] * total_error
+    # Transposed, one period's first entry is a scalar, which is several times quicker than an empty shape.
+    std_error.T[0] = total_error = sigma or scales.sigma or innovations.std_error.T[0] * scale.T[0]
+    values.T[0] = innovations.value.T[0] if plain else values.T[0] * total_error
     return Inputs(scores, values, std_error)
 
 
@@ -132,11 +135,8 @@ def learn_scales(
     """
     periods = int(usable.any(1).sum()) or 1
     periods -= min(phases, periods // 2)
-    scores, scale, tail = (
-        past.scores() / (1.0 if spread is None else spread),
-        np.ones(bank.size),
-        np.ones(bank.size),
-    )
+    scores = past.scores() / (1.0 if spread is None else spread)
+    scale, tail = np.ones((2, bank.size))
     for members in [np.ones(bank.size, bool)] if plain else [bank.kind == 0, bank.kind == 1]:
         scale[members], tail[members] = fit_t(scores[:, members], usable[:, members], 0 if plain else periods)
     residuals = past.value[usable[:, 0], 0]
@@ -153,9 +153,8 @@ def learn_scales(
     squares, least = np.square(smoothed), _LEAST_REFIT_INFLATION if refits else 1.0
     if not plain:
         # An excursion that would have signalled is an event, like a gross score.
-        squares = (
-            np.minimum(squares, _EXCURSION * np.maximum(variance_about_zero(smoothed, usable), 0.5)) * usable
-        )
+        typical = np.maximum(variance_about_zero(smoothed, usable), _LEAST_TYPICAL)
+        squares = np.minimum(squares, _EXCURSION * typical) * usable
         least = float(np.interp(periods, _TRUSTED_FROM, _LEAST_INFLATION))
     weight = 1.0 if refits else MODEL_WEIGHT
     return replace(
@@ -178,7 +177,7 @@ def fit_t(scores: Floats, usable: Flags, periods: int = 0) -> tuple[Floats, floa
     fits = []
     for tail in TAILS:
         variance = rough
-        for _ in range(6):
+        for _ in range(_EM_STEPS):
             weighted = (tail + 1) * squares / (tail + squares / variance)
             variance = (weighted.sum(0) + MODEL_WEIGHT) / (counts + MODEL_WEIGHT)
         variance = np.maximum(variance, np.interp(periods, _TRUSTED_FROM, _LEAST_SCALE) ** 2)

@@ -34,8 +34,10 @@ def snapshot_digests(
     if pairs is not None:
         content += [_column_digest(pairs.source), _column_digest(pairs.target)]
         content += [(name, _column_digest(pairs.attributes[name])) for name in sorted(pairs.attributes)]
-    whole, traffic = ([roster, *content] for roster in (nodes and nodes.digest, None))
-    return xxh3_128_digest(msgspec.msgpack.encode(whole)), xxh3_128_digest(msgspec.msgpack.encode(traffic))
+    traffic = xxh3_128_digest(msgspec.msgpack.encode([None, *content]))
+    if nodes is None:
+        return traffic, traffic
+    return xxh3_128_digest(msgspec.msgpack.encode([nodes.digest, *content])), traffic
 
 
 def _column_digest(column: Ids | np.ndarray) -> bytes:

@@ -54,6 +54,7 @@ _WEIGHTS_CONTRACT: TypeAdapter[Sequence[float | None]] = TypeAdapter(Annotated[l
 # The punctuation of a row of two ids of one kind, with or without a weight, and the values in such a row.
 _ROW_WIDTHS = {b"[,]": 2, b"[,,]": 3, b'["",""]': 2, b'["","",]': 3}
 
+_BLANKS = b" \t\r\n"
 _COMMA, _MOST_DIGITS = 16, len(str(LARGEST_NUMBER - 1))
 _DIGIT_VALUES = bytes(
     byte - ord("0") if byte in b"0123456789" else _COMMA if byte == ord(",") else 255 for byte in range(256)
@@ -104,12 +105,11 @@ def _uniform_rows(text: bytes) -> EdgeTable | None:
     count = len(punctuation) // (len(row) + 1)
     if width is None or punctuation != (row + b",") * count or (b"\\" in text and b'\\"' in text):
         return None
-    flat = text.translate(None, b"[]")
-    if b'"' in row and b"null" not in flat:
-        values = _TEXTS_AND_WEIGHTS.decode(b"[%b]" % flat)
+    if b'"' in row and b"null" not in (flat := text.translate(None, b"[]")):
+        values: list[Any] = _TEXTS_AND_WEIGHTS.decode(b"[%b]" % flat)
         weight = as_floats(values[2::3]) if width == 3 else np.ones(count)
-        return EdgeTable(values[::width], values[1::width], weight)  # type: ignore[arg-type]
-    if (integers := _integers(flat)) is None:
+        return EdgeTable(values[::width], values[1::width], weight)
+    if (integers := _integers(text, _BLANKS + b"[]")) is None:
         return None
     weight = integers[2::3].astype(np.float64) if width == 3 else np.ones(count)
     return EdgeTable(integers[::width].copy(), integers[1::width].copy(), weight)
@@ -124,23 +124,29 @@ def _rows_of_one_form(text: bytes) -> EdgeTable:
     )
 
 
-def _integers(text: bytes) -> NDArray[np.int64] | None:
+def _integers(text: bytes, skipped: bytes = _BLANKS) -> NDArray[np.int64] | None:
     """The values in valid JSON `text`, if all are plain digits and fit for both an id and a weight.
 
-    Each pass reads one decimal place of every number, which is several times quicker than parsing each.
+    Each pass reads two decimal places of every number, which is several times quicker than parsing each.
     """
-    codes = np.frombuffer((b"," + text + b",").translate(_DIGIT_VALUES, b" \t\r\n"), np.uint8)
+    codes = np.frombuffer((b",%b," % text).translate(_DIGIT_VALUES, skipped), np.uint8)
     if largest(codes) > _COMMA:
         return None
-    (commas,) = (codes == _COMMA).nonzero()
+    is_comma = codes == _COMMA
+    (commas,) = is_comma.nonzero()
     ends, starts = commas[1:] - 1, commas[:-1]
     longest = int(largest(ends - starts))
     if longest > _MOST_DIGITS:
         return None
-    digits = codes & 15  # a comma becomes 0, and stands in for the places that a number lacks
-    integers: NDArray[np.int64] = digits[ends].astype(np.int64)
-    for place in range(1, longest):
-        integers += digits[np.maximum(ends - place, starts)].astype(np.int64) * 10**place
+    # Each digit with ten times the one before. A comma is 0, and stands in for the places that a number
+    # lacks.
+    twos = codes & 15
+    twos[1:] += twos[:-1] * 10
+    integers: NDArray[np.int64] = twos.take(ends).astype(np.int64)
+    if longest > 2:
+        twos *= ~is_comma
+        for place in range(2, longest, 2):
+            integers += twos.take(np.maximum(ends - place, starts)).astype(np.int64) * 10**place
     return integers
 
 

@@ -8,7 +8,6 @@ With x alone this is the paper's model exactly. The rest is a dynamic linear mod
 Bayesian Forecasting and Dynamic Models, 1997).
 """
 
-from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +17,8 @@ from netshift.arrays import Floats, Ints, identity, product, rearranged, rearran
 
 # Across a gap, a trend is carried on for this many periods at most.
 LONGEST_EXTRAPOLATION = 30
+# From this many coefficients on, the arithmetic of a product outweighs the calls that it takes to spare some.
+_WIDE = 20
 
 
 class GaussianState(Struct, frozen=True):
@@ -43,7 +44,7 @@ class GaussianState(Struct, frozen=True):
     @property
     def beta(self) -> Floats:
         """x + level: (..., p)."""
-        return self.mean.dot(loading(self.size, self.blocks).T)
+        return folded(self.mean, self.size)
 
     @property
     def slope(self) -> tuple[Floats, Floats]:
@@ -80,10 +81,8 @@ class GaussianState(Struct, frozen=True):
 
     def resized(self, origin: Ints, variance: Floats) -> "GaussianState":
         """For new coefficients, whose x starts at zero with this variance."""
-        joint, fill = (
-            joint_origin(origin, self.size, self.blocks),
-            np.pad(variance, (0, (self.blocks - 1) * len(origin))),
-        )
+        joint = joint_origin(origin, self.size, self.blocks)
+        fill = np.pad(variance, (0, (self.blocks - 1) * len(origin)))
         return GaussianState(
             rearranged(self.mean, joint), rearranged_square(self.covariance, joint, fill), self.blocks
         )
@@ -143,10 +142,9 @@ def joint_origin(origin: Ints, size: int, blocks: int) -> Ints:
     return np.concatenate([np.where(origin >= 0, origin + block * size, -1) for block in range(blocks)])
 
 
-@cache
-def loading(size: int, blocks: int = 2) -> Floats:
-    """Z = [I I], or [I I 0], which takes the state to beta."""
-    return np.pad(np.tile(np.eye(size), 2), ((0, 0), (0, (blocks - 2) * size)))
+def folded(values: Floats, size: int) -> Floats:
+    """values Z', for Z = [I I] or [I I 0], which takes the state to beta: from (..., blocks p) to (..., p)."""
+    return values[..., :size] + values[..., size : 2 * size]
 
 
 def predict(state: GaussianState, dynamics: Dynamics, periods: int = 1) -> GaussianState:
@@ -161,7 +159,7 @@ def predict(state: GaussianState, dynamics: Dynamics, periods: int = 1) -> Gauss
     while True:
         if periods & 1:
             mean = mean.dot(transition.T) + offset
-            covariance = product(product(transition, covariance), transition.T) + noise
+            covariance = _carried(covariance, transition, state.blocks) + noise
         periods >>= 1
         if not periods:
             return GaussianState(mean, covariance, state.blocks)
@@ -170,9 +168,20 @@ def predict(state: GaussianState, dynamics: Dynamics, periods: int = 1) -> Gauss
         transition = transition @ transition
 
 
+def _carried(covariance: Floats, transition: Floats, blocks: int) -> Floats:
+    """F P F'. Without a slope only x moves, which saves a wide model three quarters of the work."""
+    size = len(transition) // blocks
+    if size < _WIDE or blocks == 3:
+        return product(product(transition, covariance), transition.T)
+    own, carried = transition[:size, :size], covariance.copy()
+    carried[..., :size, :] = own @ carried[..., :size, :]
+    carried[..., :size] = carried[..., :size] @ own.T
+    return carried
+
+
 def forecast_beta(state: GaussianState, transient: Floats, effect: Floats | None = None) -> Forecast:
     """b = Z mean + effect and P = Z covariance Z' + transient, from a predicted state."""
-    adder = loading(len(transient), state.blocks)
-    cross, beta = product(state.covariance, adder.T), state.mean.dot(adder.T)
-    covariance = product(adder, cross) + transient
+    size = len(transient)
+    cross, beta = folded(state.covariance, size), folded(state.mean, size)
+    covariance = cross[..., :size, :] + cross[..., size : 2 * size, :] + transient
     return Forecast(beta if effect is None else beta + effect, covariance, cross, transient)

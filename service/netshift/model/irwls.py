@@ -13,6 +13,10 @@ MOST_ITERATIONS = 60
 SAFE_REACH = 1.0
 # A coefficient whose variance falls to this part of the prior's is held by the data alone.
 DETERMINED = 0.1
+# That is judged once a step reaches less far than this, since the information hardly changes after it.
+_NEAR = 0.3
+# The reach of the last step. That step squares the error, but not where the link is not canonical.
+_CONVERGED, _CONVERGED_SLOWLY = 1e-5, 1e-8
 
 
 class Prior(Struct, frozen=True):
@@ -38,19 +42,18 @@ def damped(step: Floats, reach: Floats) -> Floats:
 
 
 def irwls(likelihood: Likelihood, start: Floats, prior: Prior) -> Fit:
-    """The maximum-likelihood fit.
+    """The maximum-likelihood fit, by steps of H^-1 u from `start`, (..., p).
 
     The prior holds only the coefficients that the data do not determine (an empty cell, perfect separation,
     collinear terms), for which no such fit exists.
     """
-    # The last step squares the error that is left, but for the gamma family, whose link is not canonical.
-    tolerance = 1e-5 if likelihood.family.canonical else 1e-8
+    tolerance = _CONVERGED if likelihood.family.canonical else _CONVERGED_SLOWLY
     beta, precision, released = start, 1.0 / prior.variance, False
     for _ in range(MOST_ITERATIONS):
         linearization = likelihood.linearize(beta)
         step, covariance = _newton(linearization, prior.mean, precision)
         reach = likelihood.reach(step)
-        if not released and (likelihood.family.linear or reach.max() < 0.3):
+        if not released and (likelihood.family.linear or reach.max() < _NEAR):
             precision = np.where(diagonal(covariance) < DETERMINED * prior.variance, 0.0, precision)
             released = True
             step, covariance = _newton(linearization, prior.mean, precision)
@@ -63,6 +66,5 @@ def irwls(likelihood: Likelihood, start: Floats, prior: Prior) -> Fit:
 
 def _newton(linearization: Linearization, centre: Floats, precision: Floats) -> tuple[Floats, Floats]:
     covariance = invert(linearization.information + identity(len(centre)) * precision[..., None])
-    return np.matvec(
-        covariance, linearization.gradient - precision * (linearization.point - centre)
-    ), covariance
+    pull = linearization.gradient - precision * (linearization.point - centre)
+    return np.matvec(covariance, pull), covariance

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import HALF, Floats, applied, diagonal, identity, invert, largest, product
+from netshift.arrays import HALF, Floats, applied, diagonal, identity, inner, invert, largest, product
 from netshift.config.profile import EstimatorName
-from netshift.model.dynamics import Forecast, GaussianState, loading
+from netshift.model.dynamics import Forecast, GaussianState, folded
 from netshift.model.irwls import MOST_ITERATIONS, SAFE_REACH, Prior, damped, irwls
 from netshift.model.likelihood import Likelihood, Linearization
 
@@ -25,6 +25,8 @@ SHARPEST = 1e10
 
 
 class Estimate(NamedTuple):
+    """Beta after a period's snapshot."""
+
     beta: Floats  # (..., p)
     score: Floats  # (..., p): S^-1 e, for the innovation e with covariance S = P + H^-1
     shrink: Floats  # (..., p, p): (I + H P)^-1
@@ -40,7 +42,7 @@ def linear_update(forecast: Forecast, linearization: Linearization) -> Estimate:
     """The equations above, once."""
     point, gradient, information = linearization
     beta, covariance = forecast.beta, forecast.covariance
-    sharpness = np.vecdot(diagonal(information), diagonal(covariance))
+    sharpness = inner(diagonal(information), diagonal(covariance))
     if (largest(sharpness) if sharpness.ndim else sharpness) > SHARPEST:
         weight = (SHARPEST / np.maximum(sharpness, SHARPEST))[..., None]
         gradient, information = gradient * weight, information * weight[..., None]
@@ -52,44 +54,57 @@ def linear_update(forecast: Forecast, linearization: Linearization) -> Estimate:
     return Estimate(beta + applied(covariance, score), score, shrink, linearization)
 
 
-def iterated_update(forecast: Forecast, likelihood: Likelihood) -> Estimate:
-    """Linearise again at each new estimate, up to the posterior mode (Bell and Cathey, 1993)."""
-    point = forecast.beta
+def iterated_update(forecast: Forecast, likelihood: Likelihood, first: Linearization) -> Estimate:
+    """Linearise again at each new estimate, up to the posterior mode (Bell and Cathey, 1993).
+
+    `first` is the linearization at the forecast.
+    """
+    point, estimate = forecast.beta, linear_update(forecast, first)
+    if likelihood.family.linear:
+        return estimate
     # The gamma family's Fisher scoring converges more slowly than Newton's method.
     tolerance = CONVERGED_REACH if likelihood.family.canonical else CONVERGED_REACH**2
-    for _ in range(MOST_ITERATIONS):
-        estimate = linear_update(forecast, likelihood.linearize(point))
-        if likelihood.family.linear:
-            return estimate
+    for _ in range(MOST_ITERATIONS - 1):
         step = estimate.beta - point
-        reach = likelihood.reach(step)
-        longest = largest(reach) if reach.ndim else float(reach)
+        longest = likelihood.longest_reach(step)
         if longest < tolerance:
-            return estimate
-        point = estimate.beta if longest <= SAFE_REACH else point + damped(step, reach)
+            break
+        point = estimate.beta if longest <= SAFE_REACH else point + damped(step, likelihood.reach(step))
+        estimate = linear_update(forecast, likelihood.linearize(point))
     return estimate
 
 
 def estimate_with(
-    estimator: EstimatorName, forecast: Forecast, likelihood: Likelihood, prior: Prior
+    estimator: EstimatorName,
+    forecast: Forecast,
+    likelihood: Likelihood,
+    prior: Prior,
+    first: Linearization | None = None,
 ) -> Estimate:
-    """`ekf` linearises at the forecast. `kf` takes the snapshot's own fit as its observation."""
-    if estimator == "ekf":
-        return linear_update(forecast, likelihood.linearize(forecast.beta))
+    """`ekf` linearises at the forecast. `kf` takes the snapshot's own fit as its observation.
+
+    `first` is the linearization at the forecast, if that is at hand.
+    """
     if estimator == "kf":
         fit = irwls(likelihood, forecast.beta, prior)
         return linear_update(forecast, Linearization(fit.beta, np.zeros_like(fit.beta), fit.information))
-    return iterated_update(forecast, likelihood)
+    first = first or likelihood.linearize(forecast.beta)
+    if estimator == "ekf":
+        return linear_update(forecast, first)
+    return iterated_update(forecast, likelihood, first)
 
 
 def correct(gaussian: GaussianState, forecast: Forecast, estimate: Estimate) -> GaussianState:
-    """Carry an estimate of beta back to (x, level). Joseph's form keeps the covariance positive."""
+    """Carry an estimate of beta back to the state, whose covariance with beta is C.
+
+    mean += C score and, with K = C S^-1, the covariance takes Joseph's form, which keeps it positive.
+    """
     size = forecast.beta.shape[-1]
     spread = product(forecast.cross, estimate.shrink)
     gain = product(spread, estimate.linearization.information)
     # (I - K Z) P (I - K Z)', one side at a time.
     covariance = gaussian.covariance - product(gain, forecast.cross.mT)
-    left = product(covariance, loading(size, gaussian.blocks).T)
+    left = folded(covariance, size)
     covariance = covariance + product(product(gain, forecast.transient) + spread - left, gain.mT)
     return GaussianState(
         gaussian.mean + applied(forecast.cross, estimate.score),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Flags, Floats
+from netshift.arrays import Flags, Floats, largest
 
 
 class Mix(NamedTuple):
@@ -20,14 +20,23 @@ class Mix(NamedTuple):
     share: Floats  # (cells,): of the pairs
     constant: Flags  # (p,): the covariates, which are the same for all pairs
 
+    def log_mean(self, beta: Floats) -> float:
+        """A(beta)."""
+        top, weight = self._weights(beta)
+        return top + float(np.log(weight.dot(self.share))) if len(weight) else 0.0
+
     def at(self, beta: Floats) -> tuple[float, Floats]:
         """A(beta), and its gradient (p,): the mean row of the traffic, with 0 for the intercept."""
-        eta = beta[1:].dot(self.rows[1:])
-        if not len(eta):
+        top, weight = self._weights(beta)
+        if not len(weight):
             return 0.0, np.zeros(len(beta))
-        top = eta.item(eta.argmax())
-        weight = self.share * np.exp(eta - top)
-        mean = self.rows.dot(weight)
+        mean = self.rows.dot(self.share * weight)
         total = mean.item(0)
         mean[0] = 0.0
         return top + float(np.log(total)), mean / total
+
+    def _weights(self, beta: Floats) -> tuple[float, Floats]:
+        """The largest x' beta, and each row's exp(x' beta) over that one's, which cannot overflow."""
+        eta = beta[1:].dot(self.rows[1:])
+        top = largest(eta)
+        return top, np.exp(eta - top)

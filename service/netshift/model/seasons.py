@@ -16,9 +16,12 @@ DRIFT_SHARE = 0.01
 SPREAD_RATE = 1 / 16
 # A phase is never taken as calmer than this part of the usual variance: a few quiet visits prove little.
 LEAST_SPREAD = 0.6
-
-
-# On the scale of a log link.
+# Each visit also draws a spread back towards 1, at this rate.
+_SPREAD_RETURN = SPREAD_RATE / 4
+# A phase's changed effect is known to within this part of the change.
+_CHANGE_ERROR = 0.25
+# Under a log link, a phase with a larger effect has traffic of its own, not a multiple of the shorter
+# cycle's.
 _FAR_ABOVE = 1.0
 
 
@@ -72,9 +75,8 @@ class Cycle(Struct, frozen=True):
             return self
         table = self.table.copy()
         effects = table[:, : len(self.drift)].reshape(-1, *change.shape)
-        table[:, : len(self.drift)] -= (np.minimum(change, effects) * (effects > _FAR_ABOVE)).reshape(
-            len(table), -1
-        )
+        undone = np.minimum(change, effects) * (effects > _FAR_ABOVE)
+        table[:, : len(self.drift)] -= undone.reshape(len(table), -1)
         return Cycle(self.shape, table, self.drift)
 
     def with_row(self, position: int, row: Floats) -> "Cycle":
@@ -123,7 +125,7 @@ class Seasons(Struct, frozen=True):
             sums, spread = sums + row, spread * row[-3:-1]
         if self.shares_out:
             effect, basis, (after, centre) = sums[:size].copy(), basis.copy(), mix.at(beta + sums[:size])
-            effect[0] -= after - mix.at(beta)[0]
+            effect[0] -= after - mix.log_mean(beta)
             basis[0, 1:] = -centre[1:]
         else:
             effect = basis.dot(sums[:size])
@@ -137,16 +139,17 @@ class Seasons(Struct, frozen=True):
         `squares` are the period's two mean squared scores, in units of the present spreads.
         """
         size, basis, position = len(self.basis), phase.basis, phase.position
-        score, precision = estimate.score.dot(basis), (estimate.precision.dot(basis) * basis).sum(0)
-        cycles = []
+        score, precision = estimate.score.dot(basis), np.vecdot(estimate.precision.dot(basis).T, basis.T)
+        cycles, renewal = [], None
+        if squares is not None:
+            renewal = (1 + (SPREAD_RATE / len(self.cycles)) * (squares - 1)) * (1 - _SPREAD_RETURN)
         for cycle in self.cycles:
             row = cycle.table[cycle.phase(position)].copy()
             known = row[size:-3]
             row[:size] += known * score
             row[size:-3] = np.maximum(known - known * known * precision, 0.0) + cycle.drift
-            if squares is not None:
-                row[-3:-1] *= 1 + (SPREAD_RATE / len(self.cycles)) * (squares - 1)
-                row[-3:-1] += (SPREAD_RATE / 4) * (1 - row[-3:-1])
+            if renewal is not None:
+                row[-3:-1] = row[-3:-1] * renewal + _SPREAD_RETURN
             row[-1] = 0.0
             cycles.append(cycle.with_row(position, row))
         return self._with(cycles, position)
@@ -165,7 +168,7 @@ class Seasons(Struct, frozen=True):
                 if abs(row[-1]) >= lasting and not taken:
                     change, taken = np.linalg.solve(phase.basis, error), True
                     row[: len(error)] += change
-                    row[len(error) : -3] += np.square(change / 4)
+                    row[len(error) : -3] += np.square(_CHANGE_ERROR * change)
                 row[-1] *= not taken
                 cycles[at] = cycle.with_row(position, row)
         return self._with(cycles, position)

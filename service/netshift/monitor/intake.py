@@ -108,7 +108,7 @@ def _advance(
 ) -> Intake:
     """Takes a whole snapshot, which came in these `parts` if in any. A refusal hands `sent` back."""
     profile, amends = config.profile_for(frame.stream), any(part.used for part in parts)
-    kind, past, reason = place(
+    kind, past, reason, ticked = place(
         stream.state, stream.past, frame, profile.interval, split=bool(parts), amends=amends
     )
     if kind == "repeat":
@@ -121,7 +121,7 @@ def _advance(
 
     if kind == "rewind" and stream.state is not None:
         frame = _with_roster_of(frame, stream.state, past.previous)
-    state, result, alarms = advance(past.previous, frame, profile, config.limits, now)
+    state, result, alarms = advance(past.previous, frame, profile, config.limits, now, ticked)
     assert result is not None
     notes = [reason] * (kind == "rewind") + [_UNMIXED] * (amends and kind == "correction")
     if past.previous is None and config.overlooks(frame.stream):

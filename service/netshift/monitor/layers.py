@@ -1,8 +1,7 @@
 """A snapshot through each layer of its stream: volume, the number of active pairs, and shares."""
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
 from netshift.arrays import Floats, largest
 from netshift.config.interval import Interval
@@ -11,10 +10,10 @@ from netshift.config.profile import Profile
 from netshift.messages.frame import Frame, NodeTable
 from netshift.model.families import FAMILIES, Family
 from netshift.model.families.choose import choose_family, refuse_negative
-from netshift.monitor.settings import activity_profile, budget_of, under_profile
+from netshift.monitor.settings import activity_profile, traits_of, under_profile
 from netshift.monitor.sharing import communities_of, reads_communities, share_out, usual_for
 from netshift.monitor.state import StreamState, Tracker
-from netshift.monitor.tracker.preparing import Arrival, prepare
+from netshift.monitor.tracker.preparing import Arrival, Prepared, prepare
 from netshift.monitor.tracker.tracking import Tracked, track
 from netshift.network.graph import Graph, Pairs, build_graph
 from netshift.network.roster import EMPTY_ROSTER, Roster
@@ -26,7 +25,9 @@ from netshift.shares.step import SharesStep
 _ONE_PAIR = Roster(NodeTable(["a", "b"], {}))
 
 
-class Layers(NamedTuple):
+class Layers(Struct, frozen=True):
+    """What each layer made of one period."""
+
     graph: Graph
     volume: Tracked
     activity: Tracked | None
@@ -46,15 +47,11 @@ def run_layers(
     restart: bool,
     notes: list[str],
 ) -> Layers:
-    """With `restart`, only the roster and the calendar are carried over."""
+    """One period of every layer that is on. With `restart`, only the roster and the calendar carry over."""
     before = EMPTY_ROSTER if state is None else state.roster
     interval = Interval.parse(tick.cadence.interval) if tick.cadence.interval else None
-    moment = Moment(
-        frame.time,
-        tick.cadence.period,
-        interval,
-        profile.timezone or frame.timezone or (state and state.timezone) or "UTC",
-    )
+    timezone = profile.timezone or frame.timezone or (state and state.timezone) or "UTC"
+    moment = Moment(frame.time, tick.cadence.period, interval, timezone)
     graph = build_graph(frame, before, profile, limits)
     tracker = None if state is None or restart else under_profile(state.volume, profile, notes)
     state = state if tracker else None
@@ -62,54 +59,38 @@ def run_layers(
     if profile.terms:
         graph = _with_calendar(graph, profile.terms, moment)
 
-    budget, muted, empty = (
-        budget_of(profile, family),
-        moment.is_muted(profile.mute),
-        not len(graph.edges.value),
-    )
-    shares, grouped = state and state.shares, reads_communities(profile, graph.roster)
+    derived = tracker.derived if tracker and tracker.model.family == family.name else None
+    traits = derived.traits if derived else traits_of(profile, family)
+    budget, muted, empty = traits.budget, moment.is_muted(profile.mute), not len(graph.edges.value)
+    shares, grouped = state.shares if state else None, reads_communities(profile, graph.roster)
     communities = communities_of(shares, before, graph.roster) if grouped else None
-    prepared = prepare(
-        tracker,
-        Arrival(graph, before, profile, limits, family, budget.volume, communities, tick.stretch),
-        notes,
-    )
+    arrival = Arrival(graph, before, profile, limits, family, budget.volume, communities, tick.stretch)
+    prepared = prepare(tracker, arrival, notes)
     volume, activity = track(prepared, moment, tick.periods, empty, muted, notes), None
     if budget.activity:
-        counted = graph._replace(
-            roster=_ONE_PAIR, edges=_one_pair(len(graph.edges.value)), pair_attributes={}, added_nodes=0
+        counted = _count_pairs(
+            state.activity if state else None, arrival, budget.activity, derived is not None
         )
-        arrival = Arrival(
-            counted,
-            _ONE_PAIR,
-            activity_profile(profile),
-            limits,
-            FAMILIES["poisson"],
-            budget.activity,
-            None,
-            tick.stretch,
-        )
-        counter = state and state.activity and under_profile(state.activity, arrival.profile, [])
-        activity = track(prepare(counter or None, arrival, []), moment, tick.periods, empty, muted, [])
+        activity = track(counted, moment, tick.periods, empty, muted, [])
 
-    if not (profile.share_charts or grouped):
-        return Layers(
-            graph,
-            volume,
-            activity,
-            None,
-            usual_for(state and state.usual, before, graph.roster),
-            None,
-            prepared.fresh,
-            muted,
-        )
-    shared = share_out(shares or None, graph, before, volume, budget.each_share_chart, muted)
-    known = (
-        shares.communities
-        if shares and graph.roster.table.ids == before.table.ids
-        else shared.state.communities
-    )
+    if not (traits.share_charts or grouped):
+        usual = usual_for(state.usual if state else None, before, graph.roster)
+        return Layers(graph, volume, activity, None, usual, None, prepared.fresh, muted)
+    shared = share_out(shares, graph, before, volume, budget.each_share_chart, muted)
+    same_nodes = graph.roster is before or graph.roster.table.ids == before.table.ids
+    known = shares.communities if shares and same_nodes else shared.state.communities
     return Layers(graph, volume, activity, shared, None, known, prepared.fresh, muted)
+
+
+def _count_pairs(counter: Tracker | None, of_volume: Arrival, budget: float, same_profile: bool) -> Prepared:
+    """The tracker of active pairs, ready for this period. `same_profile` compares with the period before."""
+    graph, derived = of_volume.graph, counter.derived if counter and same_profile else None
+    profile = derived.profile if derived else activity_profile(of_volume.profile)
+    edges = _one_pair(len(graph.edges.value))
+    counted = graph._replace(roster=_ONE_PAIR, edges=edges, pair_attributes={}, added_nodes=0)
+    family, limits = FAMILIES["poisson"], of_volume.limits
+    arrival = Arrival(counted, _ONE_PAIR, profile, limits, family, budget, None, of_volume.stretch)
+    return prepare(counter and under_profile(counter, profile, []), arrival, [])
 
 
 def _weighed(

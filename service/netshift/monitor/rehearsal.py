@@ -48,7 +48,7 @@ class Rehearsal:
 
     def _take(self, frame: Frame, now: datetime) -> None:
         stream, profile = self._stream(frame.stream), self._config.profile_for(frame.stream)
-        kind, past, reason = place(stream.latest, stream.past, frame, profile.interval, split=False)
+        kind, past, reason, ticked = place(stream.latest, stream.past, frame, profile.interval, split=False)
         if kind == "repeat":
             self.repeats += 1
             return
@@ -58,7 +58,7 @@ class Rehearsal:
         refuse_future(frame, now, self._config.limits)
         if family := profile.family or stream.family:
             refuse_negative(frame, FAMILIES[family])
-        ticked = tick(past.previous.cadence if past.previous else None, frame, profile.interval)
+        ticked = ticked or tick(past.previous.cadence if past.previous else None, frame, profile.interval)
         assert ticked is not None
         self._streams[frame.stream] = stream._replace(latest=_Calendar(ticked.cadence), past=past)
 

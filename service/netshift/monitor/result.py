@@ -20,7 +20,7 @@ def model_fields(volume: Tracked, predicted: bool, interval: str | None) -> dict
     """`predicted` is false where the forecast was only a guess from the snapshot itself."""
     model, derived, residuals = volume.context.model, volume.context.derived, volume.step.residuals
     names, profile, seasons = derived.design.names, derived.profile, volume.tracker.filter.seasons
-    lengths = profile.cycles if profile.season or seasons is None else tuple(seasons.lengths)
+    lengths = derived.traits.cycles if profile.season or seasons is None else tuple(seasons.lengths)
     variances = volume.updated.covariance.diagonal().tolist()
     return {
         "phase": "learning" if model.scales is None else "monitoring",
@@ -53,9 +53,7 @@ def chart_readings(
     """Of the built-in charts, and of the watches. Only what was explained, and so is wanted, signals."""
     derived, limits = tracked.context.derived, tracked.context.model.limits
     if tracked.monitored is None or limits is None:
-        return [_reading(name) for name in derived.bank.names], [
-            _reading(name) for name in derived.profile.watch
-        ]
+        return list(map(_reading, derived.bank.names)), list(map(_reading, derived.profile.watch))
     look, used = tracked.monitored.look, limits.used
     over: dict[str, Flags] = explained.over if explained else {}
     charts = [

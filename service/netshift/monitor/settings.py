@@ -2,7 +2,6 @@
 
 import json
 from functools import lru_cache
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -10,7 +9,7 @@ from netshift.config.charts import VOLUME_CHARTS
 from netshift.config.profile import Profile
 from netshift.config.terms import Term
 from netshift.model.families import Family
-from netshift.monitor.state import Settings, Tracker
+from netshift.monitor.state import Budget, Settings, Tracker, Traits
 
 # Beside 1 for the charts on volume: the part of the budget of each chart on shares, and of the number of
 # active pairs.
@@ -22,22 +21,25 @@ _HARMLESS_TO_CHARTS = {"resolve_after", "direction", "min_change", "charts"}
 _FIRST_CHARTS = ["residual", "coefficients", "spike"]
 
 
-class Budget(NamedTuple):
-    """Parts of a stream's false alarms. They add up to 1."""
-
-    volume: float
-    activity: float  # 0 where it is not tracked
-    each_share_chart: float
+def traits_of(profile: Profile, family: Family) -> Traits:
+    """What a profile implies for a stream of this family."""
+    return Traits(
+        profile.adapts,
+        profile.evolves,
+        profile.is_baseline,
+        profile.learns_dynamics,
+        profile.reference_periods,
+        profile.cycles,
+        profile.share_charts,
+        budget_of(profile, family),
+    )
 
 
 def budget_of(profile: Profile, family: Family) -> Budget:
     """Amounts say nothing of how many pairs are active, so under `adapt` that number is tracked too."""
-    volume = float(bool(profile.watch) or any(name in VOLUME_CHARTS for name in profile.detection.charts))
-    activity = ACTIVITY_WEIGHT * (
-        profile.adapts
-        and not family.counts
-        and any(name in VOLUME_CHARTS for name in profile.detection.charts)
-    )
+    charted = any(name in VOLUME_CHARTS for name in profile.detection.charts)
+    volume = float(charted or bool(profile.watch))
+    activity = ACTIVITY_WEIGHT * (charted and profile.adapts and not family.counts)
     total = volume + activity + SHARE_CHART_WEIGHT * len(profile.share_charts) or 1.0
     return Budget(volume / total, activity / total, SHARE_CHART_WEIGHT / total)
 

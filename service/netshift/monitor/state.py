@@ -107,10 +107,32 @@ class ChartState(Struct, frozen=True):
     change: Change | None = None
 
 
-class Derived(NamedTuple):
+class Budget(NamedTuple):
+    """Parts of a stream's false alarms. They add up to 1."""
+
+    volume: float
+    activity: float  # 0 where it is not tracked
+    each_share_chart: float
+
+
+class Traits(Struct, frozen=True):
+    """What each period asks of a profile, under the names that it has there, worked out once."""
+
+    adapts: bool
+    evolves: bool
+    is_baseline: bool
+    learns_dynamics: bool
+    reference_periods: int
+    cycles: tuple[int, ...]
+    share_charts: tuple[str, ...]
+    budget: Budget
+
+
+class Derived(Struct, frozen=True):
     """Worked out from the rest, and never stored."""
 
     profile: Profile
+    traits: Traits
     roster: Roster  # as the design read it
     design: Design
     contrasts: Contrasts
@@ -131,15 +153,15 @@ class Tracker(Struct, frozen=True):
 
 
 class StreamState(NamedTuple):
+    """One stream after a period."""
+
     stream: str
     roster: Roster
     cadence: Cadence
     volume: Tracker
     activity: Tracker | None = None  # of the number of active pairs, where weights are amounts
     shares: SharesState | None = None
-    usual: Floats | None = (
-        None  # (2, nodes): each node's usual weight sent and received, where there are no shares
-    )
+    usual: Floats | None = None  # (2, nodes): usual weight sent and received, where there are no shares
     episode: Episode | None = None
     timezone: str | None = None  # the latest that a snapshot named
     calendar_signals: tuple[tuple[str, int], ...] = ()  # the last month in which each kind of day signalled

@@ -33,10 +33,20 @@ class Step(NamedTuple):
     alarms: tuple[Alarm, ...]
 
 
-def advance(state: StreamState | None, frame: Frame, profile: Profile, limits: Limits, now: datetime) -> Step:
-    """Take in a snapshot, or raise SnapshotError. `state` is never changed."""
+def advance(
+    state: StreamState | None,
+    frame: Frame,
+    profile: Profile,
+    limits: Limits,
+    now: datetime,
+    ticked: Tick | None = None,
+) -> Step:
+    """Take in a snapshot, or raise SnapshotError. `state` is never changed.
+
+    `ticked` is the snapshot's place after `state`, if the caller has it.
+    """
     refuse_future(frame, now, limits)
-    ticked = tick(None if state is None else state.cadence, frame, profile.interval)
+    ticked = ticked or tick(None if state is None else state.cadence, frame, profile.interval)
     if ticked is None:
         assert state is not None
         return Step(state, None, ())

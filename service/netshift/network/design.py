@@ -19,7 +19,9 @@ from netshift.network.roster import Roster
 # Entries of the design matrix that may be laid out at once, and in one block (which should fit a CPU cache).
 TABLE_ENTRIES = 1_500_000
 BLOCK_ENTRIES = 120_000
+# Rows that stand for a design too large to hold, in judging the length of a step.
 SAMPLE_PAIRS = 4_096
+# An alarm's table cannot be read with more.
 MOST_GROUPS = 12
 
 
@@ -87,7 +89,8 @@ class Design:
     @property
     def node_groups(self) -> Ints:
         """Each node's place among the grouping's labels."""
-        return self._features[-1].astype(np.int64)[self.node_class]
+        groups: Ints = self._features[-1].astype(np.int64)[self.node_class]
+        return groups
 
     def cells_between(
         self, source: Ints, target: Ints, count: Floats, total: Floats, squares: Floats

@@ -12,6 +12,11 @@ from netshift.errors import SnapshotError, quoted
 from netshift.messages.frame import Frame, Ids
 from netshift.network.roster import Roster
 
+# A sum for every pair is quicker than sorting up to this many times the edges, plus so many pairs.
+_DENSE_TIMES, _DENSE_ALWAYS = 4, 4_096
+# Unknown ids are taken in slices, so that a flood of them is refused before it is all in memory.
+_IDS_AT_ONCE = 2**17
+
 
 class Pairs(NamedTuple):
     """Distinct pairs by roster position, each with a value; in an undirected network source < target."""
@@ -90,9 +95,8 @@ def _resolve(
 def _strangers(ids: Ids, positions: Ints, known: int, limits: Limits) -> set[str]:
     missing = np.flatnonzero(positions < 0)
     found: set[str] = set()
-    # In slices, so that a flood of ids is refused before it is all in memory.
-    for start in range(0, len(missing), 2**17):
-        part = missing[start : start + 2**17]
+    for start in range(0, len(missing), _IDS_AT_ONCE):
+        part = missing[start : start + _IDS_AT_ONCE]
         chosen = ids[part].tolist() if isinstance(ids, np.ndarray) else map(ids.__getitem__, part.tolist())
         found.update(map(str, set(chosen)))
         limits.check("max_nodes", known + len(found), "or more nodes")
@@ -104,7 +108,7 @@ def add_up(source: Ints, target: Ints, value: Floats, nodes: int, directed: bool
     if not directed:
         source, target = np.minimum(source, target), np.maximum(source, target)
     keys = source * nodes + target
-    if nodes * nodes <= 4 * len(keys) + 4096:
+    if nodes * nodes <= _DENSE_TIMES * len(keys) + _DENSE_ALWAYS:
         sums = np.bincount(keys, value, nodes * nodes).astype(np.float64, copy=False)
         sums[:: nodes + 1] = 0
         (keys,) = sums.astype(bool).nonzero()

@@ -14,19 +14,16 @@ def observe(design: Design, graph: Graph, listed_only: bool) -> Observation:
     """With `listed_only`, a pair that is not an edge is unobserved instead of zero."""
     edges, covariates = graph.edges, graph.covariates
     special = None
-    if any(name in graph.pair_attributes for name in design.pair_attributes):
+    if graph.pair_attributes and any(name in graph.pair_attributes for name in design.pair_attributes):
         edges, special = _split_off_special(design, graph, listed_only)
-
-    def finish(cells: Cells) -> Cells:
-        return (
-            cells._replace(rows=_with_covariates(cells.rows, design, covariates))
-            if design.covariates
-            else cells
-        )
 
     sample = _with_covariates(design.sample, design, covariates)
     if special is None and design.table is not None:
-        return Observation((finish(_tabulated(design, design.table, edges, listed_only)),), sample)
+        cells = _tabulated(design, design.table, edges, listed_only)
+        return Observation((cells._replace(rows=sample) if design.covariates else cells,), sample)
+
+    def finish(cells: Cells) -> Cells:
+        return cells._replace(rows=_with_covariates(cells.rows, design, covariates))
 
     def make() -> Iterator[Cells]:
         if design.table is not None:
@@ -59,7 +56,7 @@ def observe(design: Design, graph: Graph, listed_only: bool) -> Observation:
 def _tabulated(design: Design, table: Table, edges: Pairs, listed_only: bool) -> Cells:
     rows, subsets, group, count, _, _ = table.cells
     classes = design.node_class[edges.source] * design.classes + design.node_class[edges.target]
-    cell = table.cell_of[classes].astype(np.intp)
+    cell = table.cell_of.take(classes).astype(np.intp)
     if listed_only:
         count = np.bincount(cell, minlength=len(count)).astype(np.float64)
     total = np.bincount(cell, edges.value, len(count)).astype(np.float64, copy=False)

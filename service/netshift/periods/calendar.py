@@ -1,5 +1,6 @@
 """Where a period lies on its stream's clock: its place in the day and the week, holidays, and month ends."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import NamedTuple
@@ -15,7 +16,7 @@ _FROM_MONDAY = 3 * DAY
 _SLACK = 0.3
 # A period longer than a year holds every kind of day.
 _MOST_DAYS = 366
-_ONE_DAY = timedelta(days=1)
+_ONE_DAY, _EPOCH = timedelta(days=1), datetime.fromtimestamp(0, UTC)
 
 
 def _is_last_weekday(day: date) -> bool:
@@ -68,21 +69,17 @@ class Moment(NamedTuple):
         instants = [now - (self.period - period) * seconds for period in periods]
         if zone is not UTC:
             instants = [at + _utc_offset(at, zone) for at in instants]
-        return [int((at + _FROM_MONDAY) / seconds + _SLACK + 2**40) - 2**40 for at in instants]
+        return [math.floor((at + _FROM_MONDAY) / seconds + _SLACK) for at in instants]
 
     def days(self) -> Iterator[date]:
         """The local dates that the period covers. One that begins late in a day counts from the next."""
         seconds = self.interval.seconds if self.interval else DAY
         first = (self.time.astimezone(self.zone) + timedelta(seconds=min(seconds, DAY) // 2)).date()
-        if self.interval and self.interval.unit == "mo":
-            seconds = 31 * DAY * self.interval.amount
+        length = self.interval.amount if self.interval and self.interval.unit == "mo" else 0
+        seconds = 31 * DAY * length or seconds
         for day in (first + at * _ONE_DAY for at in range(min(max(round(seconds / DAY), 1), _MOST_DAYS))):
             months = 12 * (day.year - first.year) + day.month - first.month
-            if (
-                self.interval
-                and self.interval.unit == "mo"
-                and (months, day.day) >= (self.interval.amount, first.day)
-            ):
+            if length and (months, day.day) >= (length, first.day):
                 return
             yield day
 
@@ -112,5 +109,5 @@ class Moment(NamedTuple):
 
 
 def _utc_offset(instant: float, zone: tzinfo) -> float:
-    local = (datetime.fromtimestamp(0, UTC) + timedelta(seconds=instant)).astimezone(zone)
+    local = (_EPOCH + timedelta(seconds=instant)).astimezone(zone)
     return (local.utcoffset() or timedelta()).total_seconds()

@@ -68,6 +68,7 @@ class Placement(NamedTuple, Generic[S]):
     kind: Literal["next", "correction", "rewind", "repeat", "late"]
     past: Past[S]
     reason: str = ""  # for a refusal, or for a rewind
+    tick: Tick | None = None  # from `past.previous`, where placing has worked it out
 
 
 def place(
@@ -79,7 +80,7 @@ def place(
     """
     try:
         if ticked := tick(latest.cadence if latest else None, frame, interval):
-            return Placement("next", _following(latest, past, frame, ticked, split))
+            return Placement("next", _following(latest, past, frame, ticked, split), "", ticked)
         reason = ""
     except SnapshotError as error:
         if error.code != "late":

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from functools import lru_cache
 from pkgutil import resolve_name
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from netshift.arrays import Flags, Floats, Ints
 from netshift.config.charts import VOLUME_CHARTS
@@ -17,7 +17,7 @@ from netshift.detection.charts.shewhart import SpikeChart, TotalSpike, WatchSpik
 States = Mapping[str, Floats]
 
 
-class Reading(NamedTuple):
+class Reading(Struct, frozen=True):
     """One period of every chart, by the chart's name."""
 
     states: dict[str, Floats]
@@ -46,13 +46,17 @@ class ChartBank:
         shares = {kind: kind.share for kind in on}
         if SpikeChart in on and not plain:
             shares |= {SpikeChart: SpikeChart.share - TotalSpike.share, TotalSpike: TotalSpike.share}
-        if watches:
-            split = SpikeChart in on
-            shares |= {WatchEwma: WatchEwma.share - WatchSpike.share * split} | (
-                {WatchSpike: WatchSpike.share} if split else {}
-            )
+        if watches and SpikeChart in on:
+            shares |= {WatchEwma: WatchEwma.share - WatchSpike.share, WatchSpike: WatchSpike.share}
+        elif watches:
+            shares[WatchEwma] = WatchEwma.share
         smoothers: list[type[Chart]] = [ResidualChart, *[WatchEwma] * bool(watches), CoefficientsChart]
         self.charts = {kind.name: kind(detection) for kind in (*smoothers, *shares)}
+        self._readers = [
+            (at, readers)
+            for block, at in self.blocks.items()
+            if (readers := [chart for chart in self.charts.values() if chart.block == block])
+        ]
         self._smoothers = [kind.name for kind in smoothers]
         self.shares = {kind.name: share / sum(shares.values()) for kind, share in shares.items()}
         """The charts that may signal, with their parts of the budget."""
@@ -73,12 +77,12 @@ class ChartBank:
 
     def update(self, states: States, values: Floats, std_error: Floats, inflation: Floats) -> Reading:
         """One period, from the (..., N) chart inputs."""
-        reading = Reading({}, {})
-        for name, chart in self.charts.items():
-            at = self.blocks[chart.block]
+        after, scores = {}, {}
+        for at, charts in self._readers:
             block = Block(values[..., at], std_error[..., at], inflation[at])
-            reading.states[name], reading.scores[name] = chart.update(states[name], block)
-        return reading
+            for chart in charts:
+                after[chart.name], scores[chart.name] = chart.update(states[chart.name], block)
+        return Reading(after, scores)
 
     def smoothed(self, reading: Reading) -> Floats:
         """Each of the N members' EWMA, in its own standard deviations: (..., N)."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from netshift.arrays import Flags, Floats, Ints, rearranged
 from netshift.config.profile import DetectionConfig
@@ -11,7 +12,7 @@ from netshift.config.profile import DetectionConfig
 BlockName = Literal["total", "watches", "contrasts"]
 
 
-class Block(NamedTuple):
+class Block(Struct, frozen=True):
     """One period's innovations of one kind, for M members. In control, values / std_error is N(0, 1)."""
 
     values: Floats  # (..., M)

@@ -66,7 +66,7 @@ def learn(past: History, inputs: LearningInputs) -> Learned:
     if not best or inputs.mix is None or chosen.seasons is None:
         return chosen
     beta = chosen.state.beta
-    intercept = (centre @ beta - inputs.mix.at(beta)[0]) * np.eye(len(beta))[0]
+    intercept = (centre @ beta - inputs.mix.log_mean(beta)) * np.eye(len(beta))[0]
     return chosen._replace(
         state=chosen.state.moved(intercept), seasons=replace(chosen.seasons, shares_out=True)
     )

@@ -24,8 +24,9 @@ from netshift.model.mix import Mix
 
 # Where a period says nothing of a coefficient, its standard error is this many of the coefficient's units.
 UNSEEN_ERROR = 100.0
+# What gives that error, and the part of the information that keeps collinear terms invertible.
 _RIDGE, _ROUNDING = np.array(UNSEEN_ERROR**-2), np.array(1e-10)
-# In units of a coefficient of counts.
+# The longest Newton step that is still near its fit, in units of a coefficient of counts.
 _LONGEST_STEP = 2.0
 # Only the last page is copied and stored with a snapshot, so pages are small, unless they would be too many.
 _PAGE_ENTRIES, _MOST_PAGES = 512, 48
@@ -180,15 +181,13 @@ def summarise(
     estimate = point + step
     estimate[0] += level - point.item(0)
     anchor = residuals.mean + residuals.slope.dot(beta)
-    count = max(overall + excess, 0.0) if residuals.observed else 0.0
-    first = (
-        period,
-        count,
-        math.log(max(overall, TINY)) - level,
-        0.0 if mix is None else mix.at(point)[0] + point.item(0) - level + _of_covariates(centre, point, mix),
-    )
+    events = max(overall + excess, 0.0) if residuals.observed else 0.0
+    above = 0.0 if mix is None else _log_mean_weight(centre, point, mix) - level
+    first = (period, events, math.log(max(overall, TINY)) - level, above)
     row = (first, centre, estimate, variance, anchor, residuals.slope.ravel(), residuals.noise)
-    return Reference((np.concatenate(row)[None],), 0, to_correlation(covariance), np.zeros(len(point)))
+    return Reference(
+        (np.concatenate(row)[None],), 0, to_correlation(covariance + covariance.T), np.zeros(len(point))
+    )
 
 
 def _shortened(step: Floats, variance: Floats, unit: Floats) -> tuple[Floats, Floats]:
@@ -197,13 +196,12 @@ def _shortened(step: Floats, variance: Floats, unit: Floats) -> tuple[Floats, Fl
     Two events where 0.004 were expected make a step of 500, though the fit is log(500) away.
     """
     nearer = np.maximum((1 + abs(step) / unit) / (1 + _LONGEST_STEP), 1.0)
-    return np.where(
-        nearer > 1, np.sign(step) * unit * (np.log(nearer) + _LONGEST_STEP), step
-    ), variance / nearer
+    shortened = np.sign(step) * unit * (np.log(nearer) + _LONGEST_STEP)
+    return np.where(nearer > 1, shortened, step), variance / nearer
 
 
-def _of_covariates(centre: Floats, point: Floats, mix: Mix) -> float:
-    return float((centre * point).dot(mix.constant))
+def _log_mean_weight(centre: Floats, point: Floats, mix: Mix) -> float:
+    return mix.log_mean(point) + point.item(0) + float((centre * point).dot(mix.constant))
 
 
 @cache

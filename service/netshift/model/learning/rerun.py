@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netshift.arrays import Flags, Floats, diagonal, invert
+from netshift.arrays import Flags, Floats, invert
 from netshift.model.dynamics import Dynamics, Forecast, GaussianState, forecast_beta, predict
 from netshift.model.kalman import Estimate, correct, linear_update
 from netshift.model.learning.reference import History
 from netshift.model.learning.series import OUTLIER, OUTLIER_ROOM
 from netshift.model.likelihood import Linearization, Residuals
+
+# Keeps the correlation of collinear terms invertible.
+_RIDGE = 1e-10
 
 
 class Regular(NamedTuple):
@@ -41,12 +44,16 @@ def rerun(
     sampling: float,
     unit: Floats,
 ) -> Rerun:
-    """The filter on each period's kept fit, in place of its snapshot."""
+    """The filter on each period's kept fit, in place of its snapshot, from `state` before the first.
+
+    A fit with the variances D observes M beta, where M is the identity but for the centre in its first row.
+    So its information is M' D^-1/2 correlation^-1 D^-1/2 M.
+    """
     periods, size = past.estimate.shape
     reads = np.tile(np.eye(size), (periods, 1, 1))
     reads[:, 0] = past.centre
     weighted = reads / np.sqrt(past.variance * sampling)[..., None]
-    informations = weighted.mT @ invert(correlation + 1e-10 * np.eye(size)) @ weighted
+    informations = weighted.mT @ invert(correlation + _RIDGE * np.eye(size)) @ weighted
     fits = past.estimate.copy()
     fits[:, 0] -= (past.centre[:, 1:] * past.estimate[:, 1:]).sum(1)
     effects = regular.effect @ regular.basis.T
@@ -54,7 +61,7 @@ def rerun(
 
     means, covariances = np.empty((periods, size)), np.empty((periods, size, size))
     gaps = np.diff(past.period, prepend=past.period[0] - 1).astype(np.int64).tolist()
-    still, nothing, shocks = np.zeros(size, dtype=bool), np.zeros(size), regular.silencing.any(1).tolist()
+    still, nothing, shocks = np.zeros(size, dtype=bool), np.zeros(size), np.any(regular.silencing, axis=1)
     for at in range(periods):
         state = predict(state, dynamics, max(gaps[at], 1))
         forecast = forecast_beta(state, transients[at], effects[at])
@@ -65,7 +72,7 @@ def rerun(
             forecast = forecast_beta(state, transients[at], effects[at])
         estimate = linear_update(forecast, linearization)
 
-        precision = diagonal(estimate.precision)
+        precision = np.vecdot(estimate.shrink, informations[at])
         outlying = np.square(estimate.score) > OUTLIER * np.abs(precision) + 1e-300
         if np.count_nonzero(outlying):
             # One outlier passes, and a second in a row moves the level, if its fit is precise enough to say

@@ -33,6 +33,15 @@ _UNINFORMED = 2.0
 OUTLIER_ROOM = 10.0
 # 1 - F^2 is held above this in a stationary variance, which a random walk does not have.
 LEAST_DECAY = 0.01
+# No candidate's variance is more than the exponential of this times the series' own.
+_LARGEST_LOG = 12.0
+# A proposal is this much wider than the draws before it. It also keeps a part of the width before: the first
+# number, and the second over the effective number of draws, in case few carry all the weight.
+_WIDENING, _KEPT_WIDTH = 1.3, (0.02, 0.3)
+# An unknown start has this many times the short-term variance, beside the largest square of the series.
+_UNKNOWN = 100.0
+# A value counts in comparing noise with sampling if its variance is below this part of a squared unit.
+_PRECISE = 0.2
 
 
 class Series(NamedTuple):
@@ -60,30 +69,15 @@ def learn_together(
     new[0] = True
     version, column = new.nonzero()
     values, variance, inputs = np.ascontiguousarray(stacks[version, :, :, column].transpose(1, 2, 0))
-    fits, informed = (
-        np.empty((5, len(column))),
-        (variance < np.square(_UNINFORMED * unit[column])).any(0) | (not extras),
-    )
+    fits = np.empty((5, len(column)))
+    informed = (variance < np.square(_UNINFORMED * unit[column])).any(0) | (not extras)
     # The series of an empty cell says nothing however long it is, and most cells of a `pair` term are empty.
     for chosen, rows in ((informed, slice(None)), (~informed, slice(-2, None))):
         if chosen.any():
-            at, series = (
-                column[chosen],
-                Series(
-                    values[rows, chosen],
-                    variance[rows, chosen],
-                    first.gaps[rows],
-                    inputs[rows, chosen],
-                    first.free_mean,
-                ),
-            )
-            found, level = learn_series(
-                series,
-                unit[at],
-                None if transition is None else transition[at],
-                None if noise is None else noise[at],
-                extras,
-            )
+            at, part = column[chosen], (rows, chosen)
+            series = Series(values[part], variance[part], first.gaps[rows], inputs[part], first.free_mean)
+            held_transition, held_noise = (None if each is None else each[at] for each in (transition, noise))
+            found, level = learn_series(series, unit[at], held_transition, held_noise, extras)
             fits[:, chosen] = *found, level
     places = np.where(new, new.cumsum().reshape(new.shape) - 1, np.arange(size))
     return [(Parameters(*fits[:4, at]), fits[4, at]) for at in places]
@@ -101,7 +95,7 @@ def learn_series(
     centre, root = np.tile(PRIOR_MEAN, (size, 1)), np.tile(np.diag(PRIOR_SPREAD), (size, 1, 1))
     for _ in range(ROUNDS):
         points = centre[:, None] + draws @ root.mT  # (p, draws, 4)
-        sizes = base[:, None] * np.exp(np.minimum(points[..., 1:], 12.0).transpose(2, 0, 1).copy())
+        sizes = base[:, None] * np.exp(np.minimum(points[..., 1:], _LARGEST_LOG).transpose(2, 0, 1).copy())
         shape = sizes[0].shape
         candidates = Parameters(
             np.tanh(points[..., 0]) if transition is None else np.broadcast_to(transition[:, None], shape),
@@ -113,12 +107,11 @@ def learn_series(
         deviance += np.square((points - PRIOR_MEAN) / PRIOR_SPREAD).sum(-1) - np.square(draws).sum(-1)
         weight = np.exp((deviance.min(1, keepdims=True) - deviance) / 2)
         weight /= weight.sum(1, keepdims=True)
-        # The next proposal keeps a little of this one's width, in case few draws carry all the weight.
         centre = np.vecmat(weight, points)
         apart = points - centre[:, None]
         scatter = (apart * weight[..., None]).mT @ apart
-        doubt = 0.02 + 0.3 * np.square(weight).sum(1)[:, None, None]
-        root = np.linalg.cholesky(1.3 * scatter + doubt * root @ root.mT)
+        doubt = _KEPT_WIDTH[0] + _KEPT_WIDTH[1] * np.square(weight).sum(1)[:, None, None]
+        root = np.linalg.cholesky(_WIDENING * scatter + doubt * root @ root.mT)
     found = Parameters(*((weight * values).sum(1) for values in candidates))
     if extras:
         # Where the data cannot tell a variance from zero its mean is the prior's long tail, which would blunt
@@ -137,7 +130,7 @@ def _draws() -> Floats:
 
 def _short_term_variance(series: Series, unit: Floats, net: bool) -> Floats:
     """What the priors are scaled to: half the variance of a step, with `net` less what sampling explains."""
-    usable = series.variance < np.square(2 * unit)
+    usable = series.variance < np.square(_UNINFORMED * unit)
     changes = variance_about_zero(np.diff(series.values, axis=0), usable[1:] & usable[:-1]) / 2
     sampling = np.minimum(np.median(series.variance, axis=0), np.square(unit / 2))
     if net:
@@ -149,7 +142,7 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
     """-2 log-likelihood and the final level, for every candidate of every coefficient: (p, draws)."""
     transition, noise, transient, drift = given
     squared = transition * transition
-    unknown = (100 * base + np.square(series.values).max(0))[:, None]
+    unknown = (_UNKNOWN * base + np.square(series.values).max(0))[:, None]
     state, level, shared, deviance, nothing = np.zeros((5, *transition.shape))
     state_variance = noise / np.maximum(1 - squared, LEAST_DECAY) + unknown * (not series.free_mean)
     level_variance = nothing + unknown * series.free_mean
@@ -158,20 +151,28 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
     columns = (each[..., None] for each in (series.values, series.variance, series.inputs, ceilings))
     pushed = series.inputs.any()
 
+    # In place throughout, for this loop is most of the time of learning.
     for gap, value, sampling, push, ceiling in zip(series.gaps.tolist(), *columns, strict=True):
         if gap == 1:
-            state = transition * state + push if pushed else transition * state
-            state_variance = squared * state_variance + noise
-            shared, level_variance = transition * shared, level_variance + drift
+            decay, decay_squared, added, drifted = transition, squared, noise, drift
         else:
-            decay = transition**gap
-            state = decay * state + push * _geometric_sum(transition, gap)
-            state_variance = decay * decay * state_variance + noise * _geometric_sum(squared, gap)
-            shared, level_variance = decay * shared, level_variance + gap * drift
-        error = value - state - level
+            decay, added, drifted = transition**gap, noise * _geometric_sum(squared, gap), gap * drift
+            decay_squared, push = decay * decay, push * _geometric_sum(transition, gap)
+        state *= decay
+        if pushed:
+            state += push
+        state_variance *= decay_squared
+        state_variance += added
+        shared *= decay
+        level_variance += drifted
+
+        error = value - state
+        error -= level
         square = error * error
         with_state, with_level = state_variance + shared, level_variance + shared
-        total = np.maximum(with_state + with_level, nothing) + transient + sampling
+        total = np.maximum(with_state + with_level, nothing)
+        total += transient
+        total += sampling
         score = square / total
         deviance += np.minimum(score + np.log(total), ceiling)
 
@@ -180,13 +181,16 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
         if largest(score) > OUTLIER:
             is_outlier = score > OUTLIER
             jump = square * (is_outlier & was_outlier)
-            level_variance, with_level = level_variance + jump, with_level + jump
-            total = total + np.where(is_outlier & ~was_outlier, OUTLIER_ROOM * square, jump)
+            level_variance += jump
+            with_level += jump
+            total += np.where(is_outlier & ~was_outlier, OUTLIER_ROOM * square, jump)
         was_outlier = is_outlier
         state_gain, level_gain = with_state / total, with_level / total
-        state, level = state + state_gain * error, level + level_gain * error
-        state_variance = state_variance - state_gain * with_state
-        shared, level_variance = shared - state_gain * with_level, level_variance - level_gain * with_level
+        state += state_gain * error
+        level += level_gain * error
+        state_variance -= state_gain * with_state
+        shared -= state_gain * with_level
+        level_variance -= level_gain * with_level
     return deviance, level
 
 
@@ -202,7 +206,7 @@ def sampling_share(values: Floats, variance: Floats, unit: Floats, paired: Flags
     Only a series calmer than about half its sampling variance is taken as proof of that. `paired` says
     which rows may be compared with the one before.
     """
-    precise = variance < 0.2 * np.square(unit)
+    precise = variance < _PRECISE * np.square(unit)
     usable = precise[1:] & precise[:-1] & (True if paired is None else paired[:, None])
     changes = np.diff(values, axis=0) / np.sqrt(variance[1:] + variance[:-1])
     ratios = variance_about_zero(changes, usable)[:, None]

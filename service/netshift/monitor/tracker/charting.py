@@ -1,8 +1,7 @@
 """The charts' limits, and their view of one period."""
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
 from netshift.arrays import Floats, largest, to_correlation
 from netshift.detection.calibration import calibrate
@@ -17,7 +16,7 @@ from netshift.monitor.tracker.filtering import FilterStep, StepContext, compare
 ALWAYS_OUTLYING = 4.5
 
 
-class ChartStep(NamedTuple):
+class ChartStep(Struct, frozen=True):
     """The charts' view of a filter step."""
 
     step: FilterStep
@@ -42,18 +41,11 @@ def is_calibrated(model: Model, derived: Derived) -> bool:
 
 def set_limits(context: StepContext, gaussian: GaussianState) -> ChartLimits:
     """Calibrate the charts, unless their limits for innovations of known spread are at hand."""
-    derived, detection, (scales, known) = (
-        context.derived,
-        context.derived.profile.detection,
-        (context.model.scales, context.model.limits),
-    )
+    derived, scales, known = context.derived, context.model.scales, context.model.limits
+    detection, charts = derived.profile.detection, derived.bank.shares.keys()
     assert scales is not None
     normal: dict[str, float] = {}
-    if (
-        known is not None
-        and known.budget == derived.budget
-        and known.normal.keys() == derived.bank.shares.keys()
-    ):
+    if known is not None and known.budget == derived.budget and known.normal.keys() == charts:
         normal = known.normal
     elif derived.bank.shares:
         # Linearised at the forecast, so that a shock in this very period cannot bend the limits.
@@ -75,15 +67,15 @@ def read_charts(context: StepContext, step: FilterStep, charts: ChartState) -> C
     assert scales is not None and limits is not None
     bank, detection, inflation = derived.bank, derived.profile.detection, scales.inflation
     net = step.innovations if charts.bias is None else charts.bias.removed_from(step.innovations)
-    if not derived.scoring.plain:
+    if not derived.scoring.plain and charts.bias is not None:
         net.value[0] = step.innovations.value[0]
     elif detection.sigma or detection.width:
         # With l or s configured, the residual chart is the paper's formula and nothing else.
         net.value[0] = step.residuals.mean[0]
         inflation = np.concatenate(([1.0], inflation[1:]))
-    spread = (
-        None if context.spread is None or not derived.profile.adapts else np.sqrt(context.spread)[bank.kind]
-    )
+    spread = None
+    if context.spread is not None and derived.traits.adapts:
+        spread = np.sqrt(context.spread)[bank.kind]
     inputs = chart_inputs(net, scales, derived.scoring.plain, detection.sigma, spread)
     states = charts.states if len(charts.states) >= len(bank.charts) else bank.initial(charts.states)
     reading = bank.update(states, inputs.values, inputs.std_error, inflation)
@@ -96,6 +88,6 @@ def is_outlying(context: StepContext, look: ChartStep) -> bool:
     """Judged before the allowance for long tails: a period can be too odd to learn from, yet not signal."""
     assert context.model.limits is not None
     charts, spike = context.derived.bank.charts, context.model.limits.used.get("spike", ALWAYS_OUTLYING)
-    return largest(abs(look.inputs.scores[1:])) >= spike or any(
-        not charts[name].rows for name in look.signals
-    )
+    if largest(abs(look.inputs.scores[1:])) >= spike:
+        return True
+    return any(not charts[name].rows for name in look.signals)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from netshift.arrays import Floats, identity
 from netshift.config.profile import EstimatorName
@@ -62,6 +63,8 @@ class FilterStep(NamedTuple):
 
 
 class Updated(NamedTuple):
+    """The filter after a period, and that period's beta."""
+
     state: FilterState
     estimate: Estimate
     beta: Floats  # (p,)
@@ -77,7 +80,7 @@ def context_for(
     if family.counts and profile.dispersion is None and dispersion < POISSON_ENOUGH:
         dispersion = 1.0
     # Until the dynamics are known the forecast is vague, and a single linear step from it is not safe.
-    estimator = "iterated" if model.scales is None and profile.learns_dynamics else profile.estimator
+    estimator = "iterated" if model.scales is None and derived.traits.learns_dynamics else profile.estimator
 
     phase, effect, transient, spread, holiday = None, None, model.dynamics.transient, None, None
     if state.seasons is not None:
@@ -127,22 +130,20 @@ def estimate_from(
 
 def compare(context: StepContext, gaussian: GaussianState) -> FilterStep:
     """The period's innovations under a predicted state, whose level is first held to the ceiling."""
-    derived, family = context.derived, context.likelihood.family
+    derived, likelihood, busiest = context.derived, context.likelihood, context.state.busiest
+    family, subsets = likelihood.family, derived.bank.subsets
     forecast = forecast_beta(gaussian, context.transient, context.effect)
-    residuals = residuals_at(context, forecast.beta)
-    ceiling = (
-        CEILING * max(context.state.busiest, float(residuals.observed)) if context.state.busiest else math.inf
-    )
-    if residuals.expected > ceiling and family.counts and derived.profile.evolves:
+    first, residuals = likelihood.assess(forecast.beta, subsets, context.pearson)
+    ceiling = CEILING * max(busiest, float(residuals.observed)) if busiest else math.inf
+    if residuals.expected > ceiling and family.counts and derived.traits.evolves:
         gaussian = gaussian.moved(math.log(ceiling / float(residuals.expected)) * identity(gaussian.size)[0])
         forecast = forecast_beta(gaussian, context.transient, context.effect)
-        residuals = residuals_at(context, forecast.beta)
+        first, residuals = likelihood.assess(forecast.beta, subsets, context.pearson)
         if residuals.expected > _BEYOND_REPAIR * ceiling and not family.binary:
             raise FloatingPointError
-    estimate = estimate_with(context.estimator, forecast, context.likelihood, context.model.prior)
-    likelihood, excess = context.likelihood, None
-    if family.counts and likelihood.dispersion < 1 and derived.profile.dispersion is None:
-        excess = likelihood.linearize(forecast.beta).gradient * likelihood.dispersion
+    estimate = estimate_with(context.estimator, forecast, likelihood, context.model.prior, first)
+    regular = likelihood.dispersion < 1 and family.counts and derived.profile.dispersion is None
+    excess = first.gradient * likelihood.dispersion if regular else None
     innovations = innovations_of(derived.scoring, forecast, estimate, residuals, excess)
     return FilterStep(gaussian, forecast, estimate, residuals, innovations)
 
@@ -154,13 +155,9 @@ def update(
 
     `squares`, (2,), renew the phase's spreads, and `moved` marks a lasting change.
     """
-    state, profile, (gaussian, forecast, estimate, residuals, _) = (
-        context.state,
-        context.derived.profile,
-        step,
-    )
-    window = state.window
-    if profile.is_baseline:
+    gaussian, forecast, estimate, residuals, _ = step
+    state, profile, window = context.state, context.derived.profile, context.state.window
+    if context.derived.traits.is_baseline:
         beta, covariance, _ = pooled_fit(context.likelihood, window, estimate.beta, context.model.prior)
         gaussian = GaussianState.about(beta, covariance)
         if profile.estimator == "sliding" and profile.window > 1:
@@ -169,31 +166,19 @@ def update(
         beta, covariance = estimate.beta, forecast.covariance.dot(estimate.shrink)
         gaussian = correct(gaussian, forecast, estimate)
     seasons = state.seasons and context.phase and state.seasons.updated(context.phase, estimate, squares)
-    busiest = max(state.busiest, float(residuals.observed))
-    state = FilterState(
-        gaussian,
+    dispersion, busiest = (
         _next_dispersion(context, beta, moved),
-        state.seen + 1,
-        seasons,
-        window,
-        state.holiday,
-        busiest,
+        max(state.busiest, float(residuals.observed)),
     )
+    state = FilterState(gaussian, dispersion, state.seen + 1, seasons, window, state.holiday, busiest)
     return Updated(state, estimate, beta, covariance)
 
 
 def pass_over(context: StepContext, step: FilterStep) -> Updated:
     """The period's estimate, with a state that is only predicted through it, as through a gap."""
     state, (gaussian, forecast, estimate, residuals, _) = context.state, step
-    state = FilterState(
-        gaussian,
-        state.dispersion,
-        state.seen + 1,
-        state.seasons,
-        state.window,
-        state.holiday,
-        max(state.busiest, float(residuals.observed)),
-    )
+    busiest = max(state.busiest, float(residuals.observed))
+    state = replace(state, gaussian=gaussian, seen=state.seen + 1, busiest=busiest)
     return Updated(state, estimate, estimate.beta, forecast.covariance.dot(estimate.shrink))
 
 
@@ -212,14 +197,11 @@ def _next_dispersion(context: StepContext, beta: Floats, moved: bool) -> float:
 
     An empty period has none, and after a lasting change the old one says little.
     """
-    state, profile, family = context.state, context.derived.profile, context.likelihood.family
-    textbook = family.counts and not (profile.adapts and profile.reference_periods)
-    if (
-        family.dispersion == "one"
-        or textbook
-        or profile.dispersion is not None
-        or (context.empty and profile.adapts)
-    ):
+    state, traits, family = context.state, context.derived.traits, context.likelihood.family
+    textbook = family.dispersion == "one" or (
+        family.counts and not (traits.adapts and traits.reference_periods)
+    )
+    if textbook or context.derived.profile.dispersion is not None or (context.empty and traits.adapts):
         return state.dispersion
     found = context.likelihood.pearson_dispersion(beta)
     if found is None:

@@ -16,7 +16,7 @@ from netshift.model.irwls import Prior, irwls
 from netshift.model.likelihood import Likelihood
 from netshift.model.mix import Mix
 from netshift.model.seasons import Cycle, Seasons, Shape
-from netshift.monitor.settings import settings_of
+from netshift.monitor.settings import settings_of, traits_of
 from netshift.monitor.state import Derived, FilterState, Model
 from netshift.network.cells import Observation
 from netshift.network.contrasts import list_contrasts
@@ -29,6 +29,10 @@ PRIOR_SPREAD = 4.0
 PROVISIONAL_STEP = 0.3
 # With given dynamics, a cycle's effect may move by this part of Q each cycle: a memory of some twenty cycles.
 _GIVEN_DRIFT_SHARE = 0.0025
+# A smaller range or scale counts as none, since its square must still be a number.
+_LEAST_SIZE = 1e-30
+# Amounts are never taken as more exact than this part of their mean square.
+_LEAST_DISPERSION = 1e-10
 
 
 def derive(
@@ -37,23 +41,19 @@ def derive(
     """What a tracker needs each period and can work out from its model."""
     contrasts = list_contrasts(design.codings, profile.directed)
     ranges = np.concatenate([column_range, np.ones(len(contrasts.labels) - len(column_range))])
-    pairs, detection = (
-        np.ones(design.sample.shape[1]) if design.table is None else design.table.cells.pairs,
-        profile.detection,
-    )
+    pairs = np.ones(design.sample.shape[1]) if design.table is None else design.table.cells.pairs
+    detection, covariates = profile.detection, np.zeros(design.size, bool)
+    covariates[list(design.covariates.values())] = True
     # The total's own score is blunter on a shock than the residual, which only `spike` makes up for.
     plain = not profile.adapts or bool(detection.sigma or detection.width) or "spike" not in detection.charts
     return Derived(
         profile,
+        traits_of(profile, family),
         roster,
         design,
         contrasts,
         Scoring(family, contrasts.matrix, ranges, plain),
-        Mix(
-            design.sample,
-            pairs / max(pairs.sum(), 1.0),
-            np.isin(np.arange(design.size), list(design.covariates.values())),
-        ),
+        Mix(design.sample, pairs / max(pairs.sum(), 1.0), covariates),
         bank_for(profile.detection, design.watches, len(ranges), plain),
         budget,
     )
@@ -65,7 +65,7 @@ def column_ranges(observation: Observation) -> Floats:
         return np.ones(len(observation.sample))
     high, low = observation.sample.max(1), observation.sample.min(1)
     width = np.where(high > low, high - low, np.abs(high))
-    return np.where(width > 1e-30, width, 1.0)
+    return np.where(width > _LEAST_SIZE, width, 1.0)
 
 
 def provisional_noise(unit: Floats, design: Design) -> Floats:
@@ -77,7 +77,7 @@ def provisional_noise(unit: Floats, design: Design) -> Floats:
 
 def least_dispersion(family: Family, scale: float) -> float:
     """Counts are never calmer than the textbook says, and amounts never exact."""
-    return 1.0 if family.counts else 1e-10 * scale * scale
+    return 1.0 if family.counts else _LEAST_DISPERSION * scale * scale
 
 
 def begin(
@@ -86,7 +86,9 @@ def begin(
     """The model and the filter's start. The first snapshot sets only scales and the weak prior's centre."""
     weights, nodes = graph.edges.value, len(graph.roster)
     pairs = len(weights) if family.listed_only else nodes * (nodes - 1) / (1 if profile.directed else 2)
-    scale = max(math.sqrt(weights @ weights / len(weights)), 1e-30) if family.linear and len(weights) else 1.0
+    scale = 1.0
+    if family.linear and len(weights):
+        scale = max(math.sqrt(weights @ weights / len(weights)), _LEAST_SIZE)
     column_range = column_ranges(observation)
     unit = scale / column_range
 

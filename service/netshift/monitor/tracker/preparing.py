@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
 from netshift.arrays import Floats
@@ -28,9 +29,11 @@ from netshift.network.roster import Roster
 
 # Where a choice changes late in the reference, the stream still learns from this many periods.
 SHORTEST_REFERENCE = 10
+# When communities regroup, their coefficients may move by three provisional steps. This is the square.
+_REGROUPING_ROOM = 9.0
 
 
-class Arrival(NamedTuple):
+class Arrival(Struct, frozen=True):
     """A period's graph, and the rules under which a tracker takes it."""
 
     graph: Graph
@@ -44,6 +47,8 @@ class Arrival(NamedTuple):
 
 
 class Prepared(NamedTuple):
+    """A tracker that fits the period's graph, and that graph as its cells."""
+
     tracker: Tracker
     derived: Derived
     observation: Observation
@@ -53,16 +58,13 @@ class Prepared(NamedTuple):
 
 def prepare(tracker: Tracker | None, arrival: Arrival, notes: list[str]) -> Prepared:
     """While a stream learns, a better family or its first attributes start its model again."""
-    wanted, graph = arrival.profile.reference_periods, arrival.graph
+    graph = arrival.graph
     if tracker is None or (tracker.model.blank and len(graph.edges.value)):
-        return _begin(arrival, wanted, notes)
+        return _begin(arrival, arrival.profile.reference_periods, notes)
     model = tracker.model
     if model.scales is None and (arrival.family.name != model.family or _has_first_terms(tracker, arrival)):
-        return _begin(
-            arrival,
-            max((tracker.buffer.due or 0) - tracker.filter.seen, min(wanted, SHORTEST_REFERENCE)),
-            notes,
-        )
+        least = min(arrival.profile.reference_periods, SHORTEST_REFERENCE)
+        return _begin(arrival, max((tracker.buffer.due or 0) - tracker.filter.seen, least), notes)
     if arrival.stretch != 1.0 and (reference := tracker.buffer.reference) is not None:
         tracker = replace(
             tracker, buffer=replace(tracker.buffer, reference=reference.stretched(arrival.stretch))
@@ -84,10 +86,10 @@ def _has_first_terms(tracker: Tracker, arrival: Arrival) -> bool:
     if model.communities is not None and len(set(model.communities)) < 2:
         return len(set(arrival.communities or ())) > 1
     unmodelled = arrival.profile.terms is None and not any(coding.reads_nodes for coding in model.codings)
-    changed = unmodelled and arrival.graph.roster is not arrival.before
-    return changed and not {term for term in _choose_terms(arrival)[0] if not term.of_period} <= {
-        coding.term for coding in model.codings
-    }
+    if not unmodelled or arrival.graph.roster is arrival.before:
+        return False
+    known = {coding.term for coding in model.codings}
+    return any(term not in known and not term.of_period for term in _choose_terms(arrival)[0])
 
 
 def _choose_terms(arrival: Arrival) -> tuple[list[Term], str]:
@@ -127,12 +129,8 @@ def _begin(arrival: Arrival, learn: int, notes: list[str]) -> Prepared:
     observation = observe(design, graph, family.listed_only)
     model, state = begin(profile, family, design, graph, observation)
     tracker = Tracker(replace(model, communities=arrival.communities), state, LearningBuffer(learn or None))
-    return Prepared(
-        tracker,
-        derive(profile, arrival.family, roster, design, model.column_range, arrival.budget),
-        observation,
-        True,
-    )
+    derived = derive(profile, family, roster, design, model.column_range, arrival.budget)
+    return Prepared(tracker, derived, observation, True)
 
 
 def _reshape(tracker: Tracker, arrival: Arrival, late: list[Coding], notes: list[str]) -> Prepared:
@@ -153,14 +151,8 @@ def _reshape(tracker: Tracker, arrival: Arrival, late: list[Coding], notes: list
         notes += [
             f"The covariate {quoted(each.term.attributes[0])} appeared, and joins the model." for each in late
         ]
-        derived = derive(
-            profile,
-            arrival.family,
-            roster,
-            design,
-            wider_ranges(tracker, design, observation),
-            arrival.budget,
-        )
+        ranges = wider_ranges(tracker, design, observation)
+        derived = derive(profile, arrival.family, roster, design, ranges, arrival.budget)
         tracker = add_coefficients(tracker, derived)
         if added and model.scales is not None:
             tracker = replace(tracker, buffer=relearn_soon(tracker.buffer, tracker.filter.seen, profile))
@@ -174,11 +166,8 @@ def _follow_roster(tracker: Tracker, arrival: Arrival, design: Design) -> tuple[
     old, new, family = len(arrival.before), len(arrival.graph.roster), arrival.family
     if old < 2 or new < 2 or family.listed_only:
         return tracker, None
-    if (
-        new - old == arrival.graph.added_nodes > 0
-        and not any(coding.reads_nodes for coding in design.codings)
-        and family.counts
-    ):
+    revealed = new - old == arrival.graph.added_nodes > 0
+    if revealed and family.counts and not any(coding.reads_nodes for coding in design.codings):
         return moved(tracker, math.log(old * (old - 1) / (new * (new - 1))) * np.eye(design.size)[0]), None
     roster = arrival.before.with_communities(tracker.model.communities)
     before = (
@@ -193,9 +182,8 @@ def _regrouped(tracker: Tracker, communities: tuple[str, ...] | None, design: De
     """Regrouped communities give their coefficients another meaning, which is no change of the network."""
     model, state = tracker.model, tracker.filter
     if (communities or ())[: len(model.communities or ())] != model.communities:
-        state = replace(
-            state, gaussian=state.gaussian.inflated(np.diag(9 * provisional_noise(model.unit, design)))
-        )
+        room = np.diag(_REGROUPING_ROOM * provisional_noise(model.unit, design))
+        state = replace(state, gaussian=state.gaussian.inflated(room))
     return replace(tracker, model=replace(model, communities=communities), filter=state)
 
 

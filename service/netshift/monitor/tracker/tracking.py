@@ -1,15 +1,16 @@
 """One tracker through one period: predict, compare, chart, update, and learn when that is due."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
 from netshift.arrays import Floats, largest
 from netshift.detection.intervention import LASTING_AFTER
 from netshift.model.dynamics import LONGEST_EXTRAPOLATION, predict
 from netshift.monitor.state import LearningBuffer, Tracker
+from netshift.monitor.tracker.changes import CLEAR_SLOPE, REMEMBERED_FOR
 from netshift.monitor.tracker.charting import is_calibrated, set_limits
 from netshift.monitor.tracker.filtering import (
     FilterStep,
@@ -20,7 +21,7 @@ from netshift.monitor.tracker.filtering import (
     pass_over,
     update,
 )
-from netshift.monitor.tracker.intervening import CLEAR_SLOPE, REMEMBERED_FOR, Monitored, monitor_period
+from netshift.monitor.tracker.intervening import Monitored, monitor_period
 from netshift.monitor.tracker.preparing import Prepared
 from netshift.monitor.tracker.relearning import fresh_charts, record_period, reference_length, relearn
 from netshift.monitor.tracker.resize import moved
@@ -32,7 +33,9 @@ LONGEST_PREDICTION = 10_000
 _ROSTER_ROOM = 0.1
 
 
-class Tracked(NamedTuple):
+class Tracked(Struct, frozen=True):
+    """A tracker after a period, and the steps that took it there."""
+
     tracker: Tracker
     context: StepContext
     step: FilterStep
@@ -43,15 +46,14 @@ class Tracked(NamedTuple):
 def track(
     prepared: Prepared, moment: Moment, periods: int, empty: bool, muted: bool, notes: list[str]
 ) -> Tracked:
-    """`periods` have passed since the tracker's last. A muted one is predicted through, like a gap."""
+    """The tracker after a period that comes `periods` after its last. A muted one passes like a gap."""
     tracker, derived, observation, fresh, roster_shift = prepared
     periods = 1 if fresh else min(periods, LONGEST_PREDICTION)
     if tracker.model.timezone != moment.timezone:
         tracker = _on_clock(tracker, moment)
     if roster_shift is not None:
-        tracker = _rebased(
-            tracker, context_for(tracker, derived, moment, observation, empty), roster_shift, periods
-        )
+        context = context_for(tracker, derived, moment, observation, empty)
+        tracker = _rebased(tracker, context, roster_shift, periods)
     context = context_for(tracker, derived, moment, observation, empty)
     model, charts, monitored = tracker.model, tracker.charts, None
     gaussian = predict(tracker.filter.gaussian, model.dynamics, periods)
@@ -68,11 +70,10 @@ def track(
     state = replace(tracker.filter, gaussian=gaussian) if muted else updated.state
     tracker = Tracker(model, state, _detrended(tracker, periods), charts, derived)
     if not muted and tracker.buffer.due is not None:
-        tracker = _gather_and_learn(
-            tracker, context, step, updated, bool(monitored and monitored.look.signals), notes
-        )
-    gaussian = tracker.filter.gaussian
-    if not math.isfinite(largest(abs(gaussian.mean)) + largest(abs(gaussian.covariance)) + state.dispersion):
+        signal = bool(monitored and monitored.look.signals)
+        tracker = _gather_and_learn(tracker, context, step, updated, signal, notes)
+    mean, covariance = tracker.filter.gaussian.mean, tracker.filter.gaussian.covariance
+    if not math.isfinite(largest(abs(mean)) + largest(abs(covariance)) + state.dispersion):
         raise FloatingPointError
     return Tracked(tracker, context, step, updated, monitored)
 
@@ -94,27 +95,19 @@ def _gather_and_learn(
     past a long weekend.
     """
     buffer, seen, charts, moment = tracker.buffer, tracker.filter.seen, tracker.charts, context.moment
-    assert buffer.due is not None
+    due = buffer.due
+    assert due is not None
     surprise, change = (charts.surprise, charts.change) if charts else (None, None)
     keep = reference_length(tracker, context.derived.profile, moment)
     long_outage = surprise is not None and surprise.periods > LASTING_AFTER * max(moment.per_day, 1)
-    if (
-        (seen > buffer.due - keep or buffer.reference is not None)
-        and context.holiday is None
-        and not long_outage
-    ):
+    gathers = seen > due - keep or buffer.reference is not None
+    if gathers and context.holiday is None and not long_outage:
         buffer = record_period(buffer, context, step, updated, keep)
         tracker = replace(tracker, buffer=buffer)
     # Learning waits for a calm period, for a change to prove itself, and for something to learn from.
-    on_trial = change is not None and change.former is not None and seen < buffer.due + REMEMBERED_FOR
-    if (
-        seen < buffer.due
-        or signal
-        or surprise
-        or on_trial
-        or tracker.model.blank
-        or (buffer.reference is None and buffer.innovations is None)
-    ):
+    on_trial = change is not None and change.former is not None and seen < due + REMEMBERED_FOR
+    nothing = tracker.model.blank or (buffer.reference is None and buffer.innovations is None)
+    if seen < due or signal or surprise or on_trial or nothing:
         return tracker
     return relearn(tracker, context.derived, moment, notes)
 
@@ -146,9 +139,5 @@ def _rebased(tracker: Tracker, context: StepContext, shift: Floats, periods: int
     estimate = compare(context, predict(tracker.filter.gaussian, tracker.model.dynamics, periods)).estimate
     part = float(np.clip(shift @ estimate.score / max(shift @ estimate.precision @ shift, 1e-300), 0.0, 1.0))
     tracker = moved(tracker, part * shift)
-    return replace(
-        tracker,
-        filter=replace(
-            tracker.filter, gaussian=tracker.filter.gaussian.inflated(_ROSTER_ROOM * np.outer(shift, shift))
-        ),
-    )
+    gaussian = tracker.filter.gaussian.inflated(_ROSTER_ROOM * np.outer(shift, shift))
+    return replace(tracker, filter=replace(tracker.filter, gaussian=gaussian))
