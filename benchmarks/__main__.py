@@ -9,6 +9,9 @@ import sys
 
 CASES = (
     "paper_size",
+    "libraries",
+    "cycles",
+    "state_bytes",
     "large",
     "continuous",
     "refusals",

@@ -1,19 +1,18 @@
 """A private Apache Kafka, and paper-sized snapshots to send through it."""
 
 import json
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
-from netshift import Config, Profile
+from benchmarks.measure import streams_after
 from netshift.kafka.client.routing import home_partition
 from netshift.kafka.store.state_format import Head, write_entry
-from netshift.messages.decode import decode_snapshot
-from netshift.monitor.intake import Stream, receive
+from netshift.monitor.intake import Stream
 from netshift.storage.streams import store_stream
 from netshift.study.paper import TERMS
 from netshift.study.snapshots import simulated_snapshots
@@ -62,11 +61,7 @@ def send(rig: Rig, sent: Iterator[tuple[str, bytes]]) -> None:
 
 def aged(snapshots: Iterable[dict]) -> Stream:
     """A stream under DEFAULTS after these snapshots."""
-    config, stream = Config(streams={"*": Profile(terms=TERMS)}), Stream()
-    for payload in (json.dumps(each).encode() for each in snapshots):
-        frame = decode_snapshot(payload, config.limits)
-        stream = receive(stream, frame, payload, config, datetime.now(UTC)).stream
-    return stream
+    return deque(streams_after(json.dumps(each).encode() for each in snapshots), maxlen=1).pop()
 
 
 def store_copies(rig: Rig, stream: Stream, names: Iterable[str]) -> None:

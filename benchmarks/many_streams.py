@@ -1,14 +1,21 @@
-"""One worker with 10,000 paper-sized streams under the defaults, at the age when their state is largest."""
+"""One worker with 10,000 paper-sized streams under the defaults, at the age when their state is largest.
 
+`python -m benchmarks.many_streams [STREAMS]`. The worker reads each stream from the state topic, so no two
+share an array.
+"""
+
+import sys
 import time
 
 from benchmarks.deployment import DEFAULTS, aged, deployment, kafka, records, send, store_copies
 from benchmarks.measure import memory_mb
+from netshift.monitor.tracker.fitting import LONGEST_REFERENCE
 from netshift.study.snapshots import simulated_snapshots
 
-STREAMS = 10_000
-# A stream keeps up to 240 periods to learn from.
-AGE, MORE = 236, 3
+STREAMS = int(sys.argv[1]) if sys.argv[1:] else 10_000
+# Just before it learns at 960, a stream holds 240 periods to learn from, and all the fingerprints that it
+# keeps.
+AGE, MORE = 955, 3
 
 
 def report(worker) -> None:
@@ -24,7 +31,9 @@ def report(worker) -> None:
 
 if __name__ == "__main__":
     with kafka() as broker, deployment(broker, "many", DEFAULTS) as rig:
-        store_copies(rig, aged(simulated_snapshots(periods=AGE)), (f"s{number}" for number in range(STREAMS)))
+        stream = aged(simulated_snapshots(periods=AGE))
+        assert len(stream.state.volume.buffer.reference) >= LONGEST_REFERENCE - 2 * MORE
+        store_copies(rig, stream, (f"s{number}" for number in range(STREAMS)))
         worker = rig.start().wait_ready()
         send(rig, records(STREAMS, AGE + MORE, AGE))
         rig.drain(600)

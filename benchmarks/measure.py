@@ -1,14 +1,38 @@
 """What the cases share."""
 
+import json
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 
-from netshift import Monitor
+from netshift import Config, Monitor, Profile
+from netshift.messages.decode import decode_snapshot
+from netshift.monitor.intake import Stream, receive
+from netshift.study.paper import TERMS
+from netshift.study.snapshots import simulated_snapshots
 
 # A profile under which the first snapshot is already monitored.
 AT_ONCE = {"learn": 0, "dynamics": {"transition": 1, "offset": 0, "noise": 0.01}, "detection": {"sigma": 1}}
+VOLUME_CHARTS = ["residual", "coefficients", "spike"]
+
+
+def paper_payloads(periods: int) -> list[bytes]:
+    """The paper's simulated stream, with the roster in the first snapshot alone."""
+    first, *others = simulated_snapshots(periods=periods)
+    for snapshot in others:
+        del snapshot["nodes"]
+    return [json.dumps(snapshot).encode() for snapshot in (first, *others)]
+
+
+def streams_after(payloads: Iterable[bytes]) -> Iterator[Stream]:
+    """A stream with the paper's terms and the default charts, after each snapshot."""
+    config, stream = Config(streams={"*": Profile(terms=TERMS)}), Stream()
+    for payload in payloads:
+        frame = decode_snapshot(payload, config.limits)
+        stream = receive(stream, frame, payload, config, datetime.now(UTC)).stream
+        yield stream
 
 
 def cpu_seconds(work: Callable[..., object], *arguments: object) -> float:

@@ -1,41 +1,67 @@
-"""50 nodes and some 600 edges, with the roster re-sent each time."""
+"""50 nodes and some 600 edges through `replay`, learning included. The roster comes once.
+
+`python -m benchmarks.paper_size [ROUNDS]`. Each round runs every variant in a fresh process.
+"""
 
 import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from shutil import which
+from statistics import median
+from tempfile import TemporaryDirectory
 
-import numpy as np
-
-from benchmarks.measure import bytes_to_bytes, cpu_seconds, show, show_peak
-from netshift import Monitor
+from benchmarks.measure import VOLUME_CHARTS, paper_payloads
 from netshift.study.paper import TERMS
-from netshift.study.snapshots import simulated_snapshots
-from tests.core.streams import MEAN, Students
 
-monitor, spent = Monitor({"terms": TERMS}), []
-for snapshot in simulated_snapshots(periods=2_000):
-    payload = json.dumps(snapshot).encode()
-    spent.append((cpu_seconds(json.loads, payload), cpu_seconds(bytes_to_bytes, monitor, payload)))
-loads, ours = np.array(spent).T
-show("a settled stream (median)", np.median(ours[1_000:1_600]), np.median(loads[1_000:1_600]))
-show("a young stream, still gathering (median)", np.median(ours[31:480]), np.median(loads[31:480]))
-show("all 2,000 periods, learning included (mean)", ours.mean(), loads.mean())
-show("first learning, and calibration", ours[29:31].sum(), loads.mean())
-show("the longest learning", ours.max(), loads.mean())
-show_peak()
+PERIODS, ROUNDS = 2_000, 5
+RELEASE = "e29d100"
+ROOT = Path(__file__).parent.parent
+DEFAULTS = f'[streams."*"]\nterms = {json.dumps(TERMS)}\n'
 
-import statsmodels.api as sm  # noqa: E402 - after the peak is taken
-from filterpy.kalman import ExtendedKalmanFilter  # noqa: E402
 
-network = Students("bernoulli")
-(weight,), rows = network.weights(1), network.rows
-mean = network.mean(rows @ MEAN)
-jacobian, variance = rows.T * mean * (1 - mean), np.diag(mean * (1 - mean))
-library = ExtendedKalmanFilter(3, len(mean))
-others = {
-    "statsmodels, one refit": lambda: sm.GLM(weight, rows, sm.families.Binomial()).fit(),
-    "filterpy's EKF, one update": lambda: library.update(
-        weight[:, None], lambda _: jacobian.T, lambda _: mean[:, None], variance
-    ),
-    "the dense gain": lambda: jacobian @ np.linalg.inv(0.01 * jacobian.T @ jacobian + variance),
-}
-for name, work in others.items():
-    show(name, min(cpu_seconds(work) for _ in range(2)), loads.mean())
+def unpack_release(folder: Path) -> Path | None:
+    """The first release's source, where git and that commit are at hand."""
+    if not which("git") or not which("tar"):
+        return None
+    archive = subprocess.run(["git", "archive", RELEASE, "service"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        return None
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    return folder / "service"
+
+
+def measure(source: Path, profile: str, snapshots: Path) -> tuple[float, float]:
+    """Seconds for a snapshot: of json.loads, and of `replay` as it stands in `source`."""
+    config = snapshots.with_name("netshift.toml")
+    config.write_text(profile)
+    command = [sys.executable, "-P", ROOT / "benchmarks" / "replaying.py", snapshots, config]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(source)})
+    loads, ours = map(float, printed.split())
+    return loads / PERIODS, ours / PERIODS
+
+
+def main(rounds: int) -> None:
+    with TemporaryDirectory() as folder:
+        snapshots = Path(folder, "snapshots.jsonl")
+        snapshots.write_bytes(b"\n".join(paper_payloads(PERIODS)))
+        variants = {
+            "the three charts on volume": (ROOT / "service", f"{DEFAULTS}detection.charts = {VOLUME_CHARTS}"),
+            "all six charts": (ROOT / "service", DEFAULTS),
+        }
+        if release := unpack_release(Path(folder)):
+            variants["the first release, with its three"] = release, DEFAULTS
+        else:
+            print(f"  the first release is skipped: git has no commit {RELEASE} here")
+        runs = [[measure(*variant, snapshots) for variant in variants.values()] for _ in range(rounds)]
+    for name, measured in zip(variants, zip(*runs, strict=True), strict=True):
+        ratios = [ours / loads for loads, ours in measured]
+        print(
+            f"  {name:36} {median(ours for _, ours in measured) * 1e3:6.2f} ms {median(ratios):6.2f} x "
+            f"json.loads (median of {rounds}, from {min(ratios):.2f} to {max(ratios):.2f})"
+        )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else ROUNDS)

@@ -40,7 +40,7 @@ class Innovations(Struct, frozen=True):
 class Scoring:
     """What turns an estimate into innovations."""
 
-    __slots__ = ("contrasts", "family", "least_held", "leans", "plain", "ranges")
+    __slots__ = ("contrasts", "family", "leans", "least_held", "plain", "ranges")
 
     def __init__(self, family: Family, contrasts: Floats, ranges: Floats, plain: bool) -> None:
         self.family = family

@@ -143,7 +143,7 @@ def joint_origin(origin: Ints, size: int, blocks: int) -> Ints:
 
 
 def folded(values: Floats, size: int) -> Floats:
-    """values Z', for Z = [I I] or [I I 0], which takes the state to beta: from (..., blocks p) to (..., p)."""
+    """values Z', for Z = [I I] or [I I 0], which takes the state to beta: (..., blocks p) to (..., p)."""
     return values[..., :size] + values[..., size : 2 * size]
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from netshift.arrays import Floats
+import numpy as np
+
 from netshift.errors import StateError
 from netshift.model.dynamics import GaussianState
 from netshift.monitor.state import StreamState, Tracker
 
-Shapes = Iterator[tuple[str, Floats, tuple[int, ...]]]
+Shapes = Iterator[tuple[str, np.ndarray, tuple[int, ...]]]
 
 
 def check_shapes(state: StreamState) -> None:
@@ -20,7 +21,7 @@ def check_shapes(state: StreamState) -> None:
         shapes.append(("the nodes' usual weights", state.usual, (2, nodes)))
     if state.shares is not None:
         amounts = state.shares.memory.nodes.amount
-        shapes.append(("the memory of nodes", amounts, (*amounts.shape[:-1], nodes)))  # type: ignore[arg-type]
+        shapes.append(("the memory of nodes", amounts, (*amounts.shape[:-1], nodes)))
     for name, array, shape in shapes:
         if array.shape != shape:
             raise StateError(
@@ -40,6 +41,8 @@ def _shapes(tracker: Tracker) -> Shapes:
     yield from _gaussian_shapes(state.gaussian, size)
     for cycle in state.seasons.cycles if state.seasons else ():
         yield "a cycle", cycle.table, (cycle.shape.phases, 2 * size + 3)
+    if state.seasons is not None:
+        yield "the cycles' basis", state.seasons.basis, (size, size)
     if (reference := tracker.buffer.reference) is not None:
         yield "the reference", reference.correlation, (size, size)
         yield from (

@@ -29,6 +29,7 @@ def read_format_1(sections: Mapping[str, bytes]) -> tuple[v1.NodeTable, bytes, v
     ]
     track, notebook, past, episode = core.track, core.notebook, core.notebook.evidence, core.episode
     gaussian = v2.GaussianState(track.belief.mean, track.belief.covariance, 2)
+    reference = None if notebook.reference is None else _reference(notebook.reference, pages)
     volume = v2.Tracker(
         v2.FilterState(
             gaussian,
@@ -37,11 +38,11 @@ def read_format_1(sections: Mapping[str, bytes]) -> tuple[v1.NodeTable, bytes, v
             None if track.season is None else _seasons(track.season, core.cadence),
             track.window,
             None,
-            _usual_total(core),
+            max(_usual_total(core), _largest_total(reference, track.dispersion)),
         ),
         v2.LearningBuffer(
             notebook.due,
-            None if notebook.reference is None else _reference(notebook.reference, pages),
+            reference,
             None if past is None else v2.Innovations(past.value, past.spread, past.skew, past.level),
             notebook.strain,
         ),
@@ -66,6 +67,11 @@ def _usual_total(core: v1.Core) -> float:
     """Format 1 does not know the largest total. The usual one, raised to its busiest phase, stands in."""
     peak = 0.0 if core.track.season is None else float(np.ptp(core.track.season.effects[:, 0]))
     return float(np.abs(core.usual[0]).sum() * np.exp(min(peak, 20.0)))
+
+
+def _largest_total(reference: v2.Reference | None, dispersion: float) -> float:
+    """Of the periods that were gathered, from their counts."""
+    return 0.0 if reference is None else dispersion * max(float(page[:, 1].max()) for page in reference.pages)
 
 
 def _model(setup: v1.Setup) -> v2.Model:

@@ -1,6 +1,6 @@
 """The large parts of a state, cut into pages so that a snapshot rewrites only those that it changed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,7 +15,9 @@ from netshift.storage.sections import decode, encode
 # Nodes in a page of the roster. New ones come at its end.
 _NODES_A_PAGE = 2_048
 # A cycle's table is cut into pages of about this many numbers, and into no more than so many pages.
-_ENTRIES_A_PAGE, _MOST_PAGES = 512, 24
+_ENTRIES_A_PAGE, _MOST_PAGES = 160, 48
+# From this many innovations on, each row of the recent scores is a page, in a ring of so many.
+_WIDE_SCORES, _RING = 16, 24
 _NOTHING = np.zeros(0)
 
 Changes = dict[str, bytes | None]
@@ -40,10 +42,8 @@ def dump_roster(roster: Roster, since: Roster | None) -> Changes:
 
 
 def _roster_pages(roster: Roster) -> list[v1.NodeTable]:
-    table, cuts = (
-        roster.table,
-        (slice(at, at + _NODES_A_PAGE) for at in range(0, max(len(roster), 1), _NODES_A_PAGE)),
-    )
+    table = roster.table
+    cuts = (slice(at, at + _NODES_A_PAGE) for at in range(0, max(len(roster), 1), _NODES_A_PAGE))
     return [
         v1.NodeTable(table.ids[cut], {name: values[cut] for name, values in table.attributes.items()})
         for cut in cuts
@@ -51,6 +51,7 @@ def _roster_pages(roster: Roster) -> list[v1.NodeTable]:
 
 
 def load_roster(sections: Mapping[str, bytes]) -> Roster:
+    """The reverse of `dump_roster`."""
     head, table = decode(sections, "roster", v2.Roster), NodeTable([], {})
     for at in range(head.pages):
         page = decode(sections, f"roster/{at}", v1.NodeTable)
@@ -61,16 +62,14 @@ def load_roster(sections: Mapping[str, bytes]) -> Roster:
 
 
 def split(tracker: v2.Tracker, prefix: str) -> tuple[v2.Tracker, dict[str, Floats]]:
-    """The record with its reference and cycles left empty, and their pages by section."""
+    """The record with its reference, cycles and wide recent scores left empty, and their pages by section."""
     pages: dict[str, Floats] = {}
     if (reference := tracker.buffer.reference) is not None:
         pages = {
             f"{prefix}reference/{at}": page for at, page in enumerate(reference.pages, reference.first_page)
         }
-        tracker = replace(
-            tracker,
-            buffer=replace(tracker.buffer, reference=replace(reference, pages=(_NOTHING,) * len(pages))),
-        )
+        reference = replace(reference, pages=(_NOTHING,) * len(pages))
+        tracker = replace(tracker, buffer=replace(tracker.buffer, reference=reference))
     if (seasons := tracker.filter.seasons) is not None:
         for number, cycle in enumerate(seasons.cycles):
             rows = _rows_a_page(len(cycle.table), len(cycle.drift))
@@ -78,36 +77,51 @@ def split(tracker: v2.Tracker, prefix: str) -> tuple[v2.Tracker, dict[str, Float
                 f"{prefix}cycle/{number}/{at // rows}": cycle.table[at : at + rows]
                 for at in range(0, len(cycle.table), rows)
             }
-        emptied = replace(seasons, cycles=tuple(replace(cycle, table=_NOTHING) for cycle in seasons.cycles))
-        tracker = replace(tracker, filter=replace(tracker.filter, seasons=emptied))
+        pages[f"{prefix}cycle/basis"] = seasons.basis
+        cycles = tuple(replace(cycle, table=_NOTHING) for cycle in seasons.cycles)
+        seasons = replace(seasons, cycles=cycles, basis=_NOTHING)
+        tracker = replace(tracker, filter=replace(tracker.filter, seasons=seasons))
+    charts = tracker.charts
+    if charts is not None and 0 < len(charts.recent) <= _RING and charts.recent.shape[1] >= _WIDE_SCORES:
+        pages.update(zip(_ring(prefix, tracker.filter.seen, len(charts.recent)), charts.recent, strict=True))
+        tracker = replace(tracker, charts=replace(charts, recent=_NOTHING))
     return tracker, pages
 
 
-def joined(tracker: v2.Tracker, prefix: str, sections: Mapping[str, bytes]) -> v2.Tracker:
-    """The reverse of `split`."""
+def _ring(prefix: str, seen: int, rows: int) -> list[str]:
+    """The sections of the latest rows. A row keeps its name while the stream moves on."""
+    return [f"{prefix}recent/{at % _RING}" for at in range(seen - rows, seen)]
+
+
+def joined(
+    tracker: v2.Tracker, prefix: str, sections: Mapping[str, bytes], known: Mapping[str, Floats]
+) -> v2.Tracker:
+    """The reverse of `split`. The `known` pages are in memory already."""
+
+    def page(name: str) -> Floats:
+        return known[name] if name in known else decode(sections, name, np.ndarray)
+
     if (reference := tracker.buffer.reference) is not None:
         numbers = range(reference.first_page, reference.first_page + len(reference.pages))
-        pages = tuple(decode(sections, f"{prefix}reference/{at}", np.ndarray) for at in numbers)
+        pages = tuple(page(f"{prefix}reference/{at}") for at in numbers)
         tracker = replace(tracker, buffer=replace(tracker.buffer, reference=replace(reference, pages=pages)))
     if (seasons := tracker.filter.seasons) is not None:
-        cycles = tuple(
-            _whole_cycle(cycle, f"{prefix}cycle/{number}", sections)
-            for number, cycle in enumerate(seasons.cycles)
-        )
-        tracker = replace(tracker, filter=replace(tracker.filter, seasons=replace(seasons, cycles=cycles)))
+        cycles = (_whole_cycle(cycle, f"{prefix}cycle/{at}", page) for at, cycle in enumerate(seasons.cycles))
+        seasons = replace(seasons, cycles=tuple(cycles), basis=page(f"{prefix}cycle/basis"))
+        tracker = replace(tracker, filter=replace(tracker.filter, seasons=seasons))
+    if (charts := tracker.charts) is not None and charts.recent.ndim == 1:
+        rows = map(page, _ring(prefix, tracker.filter.seen, len(charts.recent_times)))
+        tracker = replace(tracker, charts=replace(charts, recent=np.stack(list(rows))))
     return tracker
 
 
-def _whole_cycle(cycle: v2.Cycle, name: str, sections: Mapping[str, bytes]) -> v2.Cycle:
+def _whole_cycle(cycle: v2.Cycle, name: str, page: Callable[[str], Floats]) -> v2.Cycle:
     length, stride, _ = cycle.shape
     if not 0 < stride <= length:
         raise StateError(f"the stored state's {name} is damaged: it has no phases")
     phases = length // stride
-    pages = [
-        decode(sections, f"{name}/{at}", np.ndarray)
-        for at in range(-(-phases // _rows_a_page(phases, cycle.drift.size)))
-    ]
-    return replace(cycle, table=np.concatenate(pages))
+    pages = -(-phases // _rows_a_page(phases, cycle.drift.size))
+    return replace(cycle, table=np.concatenate([page(f"{name}/{at}") for at in range(pages)]))
 
 
 def _rows_a_page(phases: int, coefficients: int) -> int:

@@ -23,6 +23,8 @@ _DTYPES: dict[int, np.dtype[Any]] = {
     6: np.dtype("<f2"),
     7: np.dtype("<u2"),
 }
+# The lower triangle of a symmetric matrix of doubles, row by row. It pays from so many rows on.
+_TRIANGLE, _TRIANGLE_FROM = 8, 12
 _CODES = {dtype: code for code, dtype in _DTYPES.items()}
 _SHAPES = [struct.Struct(f"<B{dimensions}I") for dimensions in range(4)]
 _DAMAGE = (msgspec.DecodeError, ValueError, LookupError, OverflowError, RecursionError, struct.error)
@@ -80,17 +82,32 @@ def _pack_array(value: object) -> msgspec.msgpack.Ext:
     if not isinstance(value, np.ndarray):
         raise NotImplementedError(f"{type(value).__name__} cannot be stored")
     code = _CODES.get(value.dtype) or (1 if value.dtype.kind == "f" else 2)
-    data = value.astype(_DTYPES[code], copy=False).tobytes()
+    array = value.astype(_DTYPES[code], copy=False)
+    data = array.tobytes()
+    is_square = code == 1 and array.ndim == 2 and len(array) == len(array.T) >= _TRIANGLE_FROM
+    if is_square and data == array.T.tobytes():
+        code, data = _TRIANGLE, array[np.tri(len(array), dtype=bool)].tobytes()
     return msgspec.msgpack.Ext(code, _SHAPES[value.ndim].pack(value.ndim, *value.shape) + data)
 
 
 def _unpack_array(code: int, data: memoryview) -> np.ndarray:
     header = _SHAPES[data[0]]
+    shape = header.unpack_from(data)[1:]
+    values = np.frombuffer(data, _DTYPES[1 if code == _TRIANGLE else code], -1, header.size)
     # A copy is aligned, so that arithmetic rounds just as it did before the state was stored.
-    array = np.frombuffer(data, _DTYPES[code], -1, header.size).reshape(header.unpack_from(data)[1:]).copy()
+    array = _symmetric(values, shape) if code == _TRIANGLE else values.reshape(shape).copy()
     if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError("it holds a number that is not finite")
     return array
+
+
+def _symmetric(triangle: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    rows, columns = shape
+    if rows != columns or rows * (rows + 1) != 2 * len(triangle):
+        raise ValueError("a symmetric matrix has the wrong number of entries")
+    matrix, lower = np.empty(shape), np.tri(rows, dtype=bool)
+    matrix[lower] = matrix.T[lower] = triangle
+    return matrix
 
 
 def _array(_kind: object, value: Any) -> np.ndarray:

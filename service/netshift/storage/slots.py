@@ -5,12 +5,14 @@ section that differs takes a free slot: `core`, `core~1` or `core~2`. So when th
 previous one, only its layout is written again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import count
 
-from netshift.errors import StateError, quoted
+from xxhash import xxh3_64_digest
+
+from netshift.errors import StateError
 from netshift.monitor.state import StreamState
-from netshift.storage.state import dump_state, load_state
+from netshift.storage.state import Loaded, dump_state, load_state
 
 Layout = tuple[str, ...]
 States = Sequence[StreamState | None]
@@ -41,15 +43,38 @@ def store_states(
 
 
 def load_states(layouts: Sequence[Layout], sections: Mapping[str, bytes]) -> list[StreamState | None]:
-    """The reverse. Raises StateError unless the layouts name just these sections."""
-    if odd := sections.keys() ^ {slot for layout in layouts for slot in layout}:
-        raise StateError(f"the stored state's parts do not fit: {quoted(min(odd))} is missing or another's")
-    states = {
-        layout: load_state({_name_in(slot): sections[slot] for slot in layout})
-        for layout in dict.fromkeys(layouts)
-        if layout
-    }
+    """The reverse."""
+    states: dict[Layout, StreamState] = {}
+    earlier = None
+    for layout in filter(None, dict.fromkeys(layouts)):
+        own = {_name_in(slot): sections[slot] for slot in layout}
+        states[layout] = load_state(own, earlier)
+        earlier = Loaded(states[layout], own)
     return [states.get(layout) for layout in layouts]
+
+
+def abridged(layouts: Sequence[Layout]) -> tuple[tuple[Layout | None, ...], bytes]:
+    """Each layout without the slots that all have, or None if it is empty; and a digest of all the slots.
+
+    A stream can have hundreds, and a snapshot changes a few.
+    """
+    sets = [set(layout) for layout in layouts if layout]
+    common = set.intersection(*sets)
+    own = (tuple(slot for slot in layout if slot not in common) if layout else None for layout in layouts)
+    return tuple(own), _digest(set.union(*sets))
+
+
+def unabridged(own: Sequence[Layout | None], digest: bytes, slots: Collection[str]) -> tuple[Layout, ...]:
+    """The reverse. Raises StateError unless `slots` are just those that were stored."""
+    listed = {slot for layout in own for slot in layout or ()}
+    if _digest(slots) != digest or not listed <= {*slots}:
+        raise StateError("the stored state's parts do not fit: a section is missing or another's")
+    common = sorted(slot for slot in slots if slot not in listed)
+    return tuple(() if layout is None else (*common, *layout) for layout in own)
+
+
+def _digest(slots: Collection[str]) -> bytes:
+    return xxh3_64_digest(" ".join(sorted(slots)).encode())
 
 
 def _reusable(state: StreamState | None) -> bool:

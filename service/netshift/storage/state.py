@@ -1,6 +1,7 @@
 """A stream's state as named sections of bytes, of which a snapshot rewrites few."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -49,12 +50,9 @@ def dump_state(state: StreamState, since: StreamState | None = None) -> Changes:
         state.timezone,
         state.calendar_signals,
     )
-    changes |= (
-        more
-        | dump_roster(state.roster, since.roster if since else None)
-        | dump_shares(state.shares, since.shares if since else None)
-    )
-    return {"core": encode(core)} | changes
+    roster = dump_roster(state.roster, since.roster if since else None)
+    shares = dump_shares(state.shares, since.shares if since else None)
+    return {"core": encode(core), **changes, **more, **roster, **shares}
 
 
 def _dump_tracker(
@@ -71,10 +69,21 @@ def _split(tracker: Tracker | None, prefix: str) -> tuple[v2.Tracker | None, dic
     return (None, {}) if tracker is None else split(recast(tracker, v2.Tracker), prefix)
 
 
-def load_state(sections: Mapping[str, bytes]) -> StreamState:
-    """The reverse, from any format so far. Raises StateError unless the state is whole."""
+class Loaded(NamedTuple):
+    """A state, and the sections that it came from."""
+
+    state: StreamState
+    sections: Mapping[str, bytes]
+
+
+def load_state(sections: Mapping[str, bytes], earlier: Loaded | None = None) -> StreamState:
+    """The reverse, from any format so far. Raises StateError unless the state is whole.
+
+    It shares with an `earlier` state of its stream what they have in common, as it did before it was stored.
+    """
     try:
-        state = _from_format_1(sections) if version_of(sections, "core") == 1 else _from_format_2(sections)
+        is_first = version_of(sections, "core") == 1
+        state = _from_format_1(sections) if is_first else _from_format_2(sections, earlier)
         check_shapes(state)
     except _MISFITS as error:
         raise StateError(f"the stored state's parts do not fit: {error}") from error
@@ -83,33 +92,35 @@ def load_state(sections: Mapping[str, bytes]) -> StreamState:
 
 def _from_format_1(sections: Mapping[str, bytes]) -> StreamState:
     table, digest, model, core = read_format_1(sections)
-    return _state(
-        core, Roster(NodeTable(table.ids, table.attributes), digest), _tracker(model, core.volume)
-    )._replace(outdated=tuple(sections))
+    roster = Roster(NodeTable(table.ids, table.attributes), digest)
+    volume = _tracker(recast(model, Model), core.volume)
+    return _state(core, roster, volume)._replace(outdated=tuple(sections))
 
 
-def _from_format_2(sections: Mapping[str, bytes]) -> StreamState:
+def _from_format_2(sections: Mapping[str, bytes], earlier: Loaded | None) -> StreamState:
+    before, theirs = earlier or (None, {})
+    same = {name for name, data in theirs.items() if sections.get(name) == data}
+
+    def unchanged(prefix: str) -> bool:
+        return all(name in same for name in theirs if name.startswith(prefix))
+
+    def tracker(record: v2.Tracker, prefix: str, former: Tracker | None) -> Tracker:
+        setup, pages = prefix + "setup", _split(former, prefix)[1]
+        model = former.model if former and setup in same else recast(decode(sections, setup, v2.Model), Model)
+        known = {name: page for name, page in pages.items() if name in same}
+        return _tracker(model, joined(record, prefix, sections, known))
+
     core = decode(sections, "core", v2.Core)
-    volume, activity = (
-        None
-        if record is None
-        else _tracker(decode(sections, prefix + "setup", v2.Model), joined(record, prefix, sections))
-        for record, prefix in ((core.volume, ""), (core.activity, _ACTIVITY))
-    )
-    assert volume is not None
-    return _state(core, load_roster(sections), volume)._replace(
-        activity=activity, shares=load_shares(sections)
-    )
+    roster = before.roster if before and unchanged("roster") else load_roster(sections)
+    shares = load_shares(sections)
+    volume = tracker(core.volume, "", before.volume if before else None)
+    activity = core.activity and tracker(core.activity, _ACTIVITY, before.activity if before else None)
+    return _state(core, roster, volume)._replace(activity=activity, shares=shares)
 
 
-def _tracker(model: v2.Model, record: v2.Tracker) -> Tracker:
+def _tracker(model: Model, record: v2.Tracker) -> Tracker:
     charts = None if record.charts is None else recast(record.charts, ChartState)
-    return Tracker(
-        recast(model, Model),
-        recast(record.filter, FilterState),
-        recast(record.buffer, LearningBuffer),
-        charts,
-    )
+    return Tracker(model, recast(record.filter, FilterState), recast(record.buffer, LearningBuffer), charts)
 
 
 def _state(core: v2.Core, roster: Roster, volume: Tracker) -> StreamState:

@@ -13,7 +13,7 @@ from netshift.periods.timeline import Jump, Past
 from netshift.storage import parts
 from netshift.storage.parts import Count, Natural, Time
 from netshift.storage.sections import Record, decode, encode, version_of
-from netshift.storage.slots import Layout, load_states, store_states
+from netshift.storage.slots import Layout, abridged, load_states, store_states, unabridged
 from netshift.storage.state import load_state
 
 _HISTORY = "history"  # written with each period
@@ -35,7 +35,9 @@ class _Published(Record, frozen=True):
 
 
 class _History(Record, frozen=True):
-    layouts: tuple[Layout, Layout, Layout]  # of the states before a jump, before the latest period, and after
+    # Abridged, of the states before a jump, before the latest period, and after it.
+    layouts: tuple[Layout | None, Layout | None, Layout | None]
+    slots: bytes  # a digest of their names
     jump: _Jump | None
     revision: Natural
     recent: bytes  # the fingerprints that do not fill a block yet
@@ -91,9 +93,10 @@ def _in_blocks(fingerprints: bytes) -> tuple[bytes, bytes]:
 
 
 def _history(stream: Stream, layouts: tuple[Layout, ...], fingerprints: bytes) -> _History:
-    jump, (origin, previous, latest) = stream.past.jump, layouts
+    jump, ((origin, previous, latest), slots) = stream.past.jump, abridged(layouts)
     return _History(
         (origin, previous, latest),
+        slots,
         None if jump is None else _Jump(jump.landing, jump.periods, jump.doubts),
         stream.past.revision,
         fingerprints,
@@ -106,7 +109,8 @@ def _from_history(sections: dict[str, bytes]) -> Stream:
     history = decode(sections, _HISTORY, _History)
     fingerprints = (decode(sections, _PERIODS, bytes) if _PERIODS in sections else b"") + history.recent
     of_states = {name: data for name, data in sections.items() if name not in (_HISTORY, _PERIODS)}
-    origin, previous, state = load_states(history.layouts, of_states)
+    layouts = unabridged(history.layouts, history.slots, of_states)
+    origin, previous, state = load_states(layouts, of_states)
     if state is None or len(fingerprints) % recent.ENTRY.size:
         raise StateError(f"the stored state's {_HISTORY} section is damaged")
     jump = history.jump
@@ -119,7 +123,7 @@ def _from_history(sections: dict[str, bytes]) -> Stream:
     published = tuple(
         Published(each.id, each.revision, each.severity, each.digest) for each in history.published
     )
-    return Stream(state, (), history.used_parts, past, published, history.layouts)
+    return Stream(state, (), history.used_parts, past, published, layouts)
 
 
 def _from_format_1(sections: dict[str, bytes]) -> Stream:

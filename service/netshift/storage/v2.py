@@ -1,8 +1,8 @@
 """Format 2. p counts coefficients, S subsets and N innovations.
 
 Its sections are `core`; `roster` and `roster/0` onwards; `shares/...`; and for each tracker `setup`,
-`reference/N` and `cycle/C/N`, which the tracker of active pairs has behind `activity/`. What format 1 had as
-it is keeps that format's record.
+`reference/N`, `cycle/C/N`, `cycle/basis` and `recent/N`, which the tracker of active pairs has behind
+`activity/`. What format 1 had as it is keeps that format's record.
 """
 
 from datetime import datetime

@@ -2,10 +2,11 @@
 
 import math
 from functools import cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from netshift.arrays import (
     TINY,
@@ -30,6 +31,12 @@ _RIDGE, _ROUNDING = np.array(UNSEEN_ERROR**-2), np.array(1e-10)
 _LONGEST_STEP = 2.0
 # Only the last page is copied and stored with a snapshot, so pages are small, unless they would be too many.
 _PAGE_ENTRIES, _MOST_PAGES = 512, 48
+# A full page is kept in single precision if that moves no fit by more than this part of its standard error,
+# and no other number by more than this part of itself.
+_HARMLESS_SHIFT, _HARMLESS_PART = 1e-4, 1e-7
+
+# (periods, columns), in double or in single precision.
+Page = NDArray[np.floating[Any]]
 
 
 class History(NamedTuple):
@@ -51,11 +58,12 @@ class History(NamedTuple):
     noise: Floats  # (T, S)
 
     @classmethod
-    def of(cls, table: Floats, size: int) -> Self:
-        """Views of a table that has all these side by side."""
+    def of(cls, table: Page, size: int) -> Self:
+        """From a table that has all these side by side."""
         subsets = (table.shape[1] - 4 - 3 * size) // (size + 2)
         ends = np.cumsum([4, size, size, size, subsets, subsets * size])
-        first, centre, estimate, variance, anchor, slope, noise = np.split(table, ends, axis=1)
+        columns = np.split(table.astype(np.float64, copy=False), ends, axis=1)
+        first, centre, estimate, variance, anchor, slope, noise = columns
         return cls(
             first[:, 0],
             first[:, 1],
@@ -97,7 +105,7 @@ class History(NamedTuple):
 class Reference(Struct, frozen=True):
     """A history in pages, which successive states share. The rows are stored less `origin`."""
 
-    pages: tuple[Floats, ...]
+    pages: tuple[Page, ...]
     first_page: int  # the number of pages[0], counting those that have been dropped
     correlation: Floats  # (p, p)
     origin: Floats  # (p,): how far trends and roster changes have moved beta
@@ -107,7 +115,8 @@ class Reference(Struct, frozen=True):
 
     def history(self, keep: int) -> History:
         """The latest `keep` periods."""
-        return History.of(np.concatenate(self.pages)[-keep:], len(self.origin)).moved(self.origin)
+        table = np.concatenate(self.pages, dtype=np.float64)[-keep:]
+        return History.of(table, len(self.origin)).moved(self.origin)
 
     def followed_by(self, latest: "Reference", keep: int) -> "Reference":
         """With one more period, and without the pages that lie wholly before the latest `keep`."""
@@ -123,13 +132,27 @@ class Reference(Struct, frozen=True):
         correlation = self.correlation + (latest.correlation - self.correlation) / min(periods, keep)
         return Reference(pages, first, correlation, self.origin)
 
+    def compacted(self) -> "Reference":
+        """With a page that has just been filled in single precision, where that loses nothing that counts.
+
+        The pages are half of a small stream's memory.
+        """
+        if len(self.pages) < 2 or len(self.pages[-1]) > 1:
+            return self
+        *earlier, full, latest = self.pages
+        single = full.astype(np.float32)
+        if not _are_alike(full, single, len(self.origin)):
+            return self
+        return Reference((*earlier, single, latest), self.first_page, self.correlation, self.origin)
+
     def moved(self, shift: Floats) -> "Reference":
         """As if beta had been higher by `shift` throughout."""
         return Reference(self.pages, self.first_page, self.correlation, self.origin + shift)
 
     def stretched(self, factor: float) -> "Reference":
         """With the periods numbered by an interval that is shorter by `factor`."""
-        pages = tuple(np.column_stack([np.round(page[:, 0] * factor), page[:, 1:]]) for page in self.pages)
+        pasts = (History.of(page, len(self.origin)) for page in self.pages)
+        pages = tuple(past._replace(period=np.round(past.period * factor)).table() for past in pasts)
         return Reference(pages, self.first_page, self.correlation, self.origin)
 
     def resized(self, origin: Ints, unit: Floats) -> "Reference":
@@ -149,6 +172,17 @@ class Reference(Struct, frozen=True):
             rearranged_square(self.correlation, origin, 1.0),
             rearranged(self.origin, origin),
         )
+
+
+def _are_alike(page: Page, rounded: Page, size: int) -> bool:
+    exact, near = History.of(page, size), History.of(rounded, size)
+    shift = abs(near.estimate - exact.estimate)
+    shift[:, 0] += np.vecdot(abs(near.centre - exact.centre), abs(exact.estimate))
+    return bool(
+        (near.period == exact.period).all()
+        and (abs(rounded - page) <= _HARMLESS_PART * abs(page)).all()
+        and (shift <= _HARMLESS_SHIFT * np.sqrt(exact.variance)).all()
+    )
 
 
 def summarise(

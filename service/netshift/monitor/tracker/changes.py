@@ -13,7 +13,7 @@ from netshift.detection.intervention import (
     part_along,
     shift_covariance,
 )
-from netshift.model.dynamics import predict
+from netshift.model.dynamics import GaussianState, predict
 from netshift.monitor.state import ChartState
 from netshift.monitor.tracker.charting import ChartStep, read_charts
 from netshift.monitor.tracker.filtering import (
@@ -112,12 +112,16 @@ def take_in(
 
 def without_idle_slope(updated: Updated, change: Change | None) -> Updated:
     """The state without its slope, if that has had its trial and is still not clear."""
-    slope, covariance = updated.state.gaussian.slope
-    if (change is not None and change.age < _SLOPE_TRIAL) or (
-        slope * slope > CLEAR_SLOPE**2 * covariance.diagonal()
-    ).any():
+    gaussian = updated.state.gaussian
+    if (change is not None and change.age < _SLOPE_TRIAL) or has_clear_slope(gaussian):
         return updated
-    return updated._replace(state=replace(updated.state, gaussian=updated.state.gaussian.flat()))
+    return updated._replace(state=replace(updated.state, gaussian=gaussian.flat()))
+
+
+def has_clear_slope(gaussian: GaussianState) -> bool:
+    """Whether some entry of the slope is plainly not zero."""
+    slope, covariance = gaussian.slope
+    return bool((slope * slope > CLEAR_SLOPE**2 * covariance.diagonal()).any())
 
 
 def room_for(context: StepContext, look: ChartStep, evidence: Floats) -> tuple[Floats, Flags]:
@@ -142,9 +146,8 @@ def _slope_room(context: StepContext, room: Floats) -> Floats:
     """A change may be the start of a trend, but not of one so steep that it could not last."""
     interval = context.moment.interval
     steepest = _STEEPEST**2 * (interval.seconds / DAY if interval else 1.0)
-    return room * min(
-        _SLOPE_ROOM, steepest / max(largest(room.diagonal() / np.square(context.model.unit)), TINY)
-    )
+    widest = max(largest(room.diagonal() / np.square(context.model.unit)), TINY)
+    return room * min(_SLOPE_ROOM, steepest / widest)
 
 
 def _bias_after(

@@ -10,7 +10,7 @@ from netshift.arrays import Floats, largest
 from netshift.detection.intervention import LASTING_AFTER
 from netshift.model.dynamics import LONGEST_EXTRAPOLATION, predict
 from netshift.monitor.state import LearningBuffer, Tracker
-from netshift.monitor.tracker.changes import CLEAR_SLOPE, REMEMBERED_FOR
+from netshift.monitor.tracker.changes import REMEMBERED_FOR, has_clear_slope
 from netshift.monitor.tracker.charting import is_calibrated, set_limits
 from netshift.monitor.tracker.filtering import (
     FilterStep,
@@ -103,6 +103,8 @@ def _gather_and_learn(
     gathers = seen > due - keep or buffer.reference is not None
     if gathers and context.holiday is None and not long_outage:
         buffer = record_period(buffer, context, step, updated, keep)
+        if buffer.reference is not None and context.derived.traits.adapts:
+            buffer = replace(buffer, reference=buffer.reference.compacted())
         tracker = replace(tracker, buffer=buffer)
     # Learning waits for a calm period, for a change to prove itself, and for something to learn from.
     on_trial = change is not None and change.former is not None and seen < due + REMEMBERED_FOR
@@ -115,12 +117,10 @@ def _gather_and_learn(
 def _detrended(tracker: Tracker, periods: int) -> LearningBuffer:
     """The past moves with a clear trend, so that learning sees only what the trend leaves."""
     gaussian, buffer = tracker.filter.gaussian, tracker.buffer
-    if gaussian.blocks == 2 or buffer.reference is None:
+    if gaussian.blocks == 2 or buffer.reference is None or not has_clear_slope(gaussian):
         return buffer
-    slope, covariance = gaussian.slope
-    if not (slope * slope > CLEAR_SLOPE**2 * covariance.diagonal()).any():
-        return buffer
-    return replace(buffer, reference=buffer.reference.moved(slope * min(periods, LONGEST_EXTRAPOLATION)))
+    shift = gaussian.slope[0] * min(periods, LONGEST_EXTRAPOLATION)
+    return replace(buffer, reference=buffer.reference.moved(shift))
 
 
 def _on_clock(tracker: Tracker, moment: Moment) -> Tracker:
