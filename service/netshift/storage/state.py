@@ -18,6 +18,7 @@ from netshift.storage.checks import check_shapes
 from netshift.storage.migrate import read_format_1
 from netshift.storage.pages import Changes, changed_pages, dump_roster, joined, load_roster, split
 from netshift.storage.sections import decode, encode, recast, version_of
+from netshift.storage.shares import PREFIX as SHARES
 from netshift.storage.shares import dump_shares, load_shares
 
 _ACTIVITY = "activity/"
@@ -112,7 +113,7 @@ def _from_format_2(sections: Mapping[str, bytes], earlier: Loaded | None) -> Str
 
     core = decode(sections, "core", v2.Core)
     roster = before.roster if before and unchanged("roster") else load_roster(sections)
-    shares = load_shares(sections)
+    shares = load_shares(sections, before.shares if before and unchanged(SHARES) else None)
     volume = tracker(core.volume, "", before.volume if before else None)
     activity = core.activity and tracker(core.activity, _ACTIVITY, before.activity if before else None)
     return _state(core, roster, volume)._replace(activity=activity, shares=shares)

@@ -123,27 +123,25 @@ class Reference(Struct, frozen=True):
         (row,), pages, first, periods = latest.pages, self.pages, self.first_page, len(self) + 1
         if np.count_nonzero(self.origin):
             row = History.of(row, len(self.origin)).moved(-self.origin).table()
-        if pages[-1].size < _PAGE_ENTRIES or len(pages[-1]) * _MOST_PAGES < keep:
-            pages = (*pages[:-1], np.concatenate((pages[-1], row)))
-        else:
-            pages = (*pages, row)
+        pages = (
+            (*pages, row) if _is_full(pages[-1], keep) else (*pages[:-1], np.concatenate((pages[-1], row)))
+        )
         while periods - len(pages[0]) >= keep:
             pages, first, periods = pages[1:], first + 1, periods - len(pages[0])
         correlation = self.correlation + (latest.correlation - self.correlation) / min(periods, keep)
         return Reference(pages, first, correlation, self.origin)
 
-    def compacted(self) -> "Reference":
-        """With a page that has just been filled in single precision, where that loses nothing that counts.
+    def compacted(self, keep: int) -> "Reference":
+        """With the last page in single precision, if it is full and that loses nothing that counts.
 
         The pages are half of a small stream's memory.
         """
-        if len(self.pages) < 2 or len(self.pages[-1]) > 1:
+        last = self.pages[-1]
+        if not _is_full(last, keep) or not _are_alike(
+            last, single := last.astype(np.float32), len(self.origin)
+        ):
             return self
-        *earlier, full, latest = self.pages
-        single = full.astype(np.float32)
-        if not _are_alike(full, single, len(self.origin)):
-            return self
-        return Reference((*earlier, single, latest), self.first_page, self.correlation, self.origin)
+        return Reference((*self.pages[:-1], single), self.first_page, self.correlation, self.origin)
 
     def moved(self, shift: Floats) -> "Reference":
         """As if beta had been higher by `shift` throughout."""
@@ -172,6 +170,10 @@ class Reference(Struct, frozen=True):
             rearranged_square(self.correlation, origin, 1.0),
             rearranged(self.origin, origin),
         )
+
+
+def _is_full(page: Page, keep: int) -> bool:
+    return page.size >= _PAGE_ENTRIES and len(page) * _MOST_PAGES >= keep
 
 
 def _are_alike(page: Page, rounded: Page, size: int) -> bool:

@@ -104,7 +104,7 @@ def _gather_and_learn(
     if gathers and context.holiday is None and not long_outage:
         buffer = record_period(buffer, context, step, updated, keep)
         if buffer.reference is not None and context.derived.traits.adapts:
-            buffer = replace(buffer, reference=buffer.reference.compacted())
+            buffer = replace(buffer, reference=buffer.reference.compacted(keep))
         tracker = replace(tracker, buffer=buffer)
     # Learning waits for a calm period, for a change to prove itself, and for something to learn from.
     on_trial = change is not None and change.former is not None and seen < due + REMEMBERED_FOR
