@@ -1,4 +1,4 @@
-"""Effects that wander from one cycle to the next, as those of a timetable do."""
+"""Effects that jump, or that wander from one cycle to the next as those of a timetable do."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from netshift.arrays import Flags, Floats, Ints
 from netshift.model.learning.fit_cycles import CyclicFit
-from netshift.model.learning.robust import by_phase
+from netshift.model.learning.robust import by_phase, median_where
 from netshift.model.seasons import DRIFT_SHARE, Cycle
 
 # The variances of an effect's step from one cycle to the next that are tried, as parts of a period's.
@@ -16,6 +16,8 @@ _RATES = np.array([0.0, 0.03, 0.1, 0.3, 1.0])
 _FEWEST_REPEATS, _PRICE_OF_DRIFT = 6, 6.0
 # The degrees of freedom of the errors, whose long tails keep a shock from passing for drift.
 _TAIL = 4.0
+# A phase has changed for good when so many of its latest visits are this many standard deviations out.
+_JUMP_VISITS, _JUMP = 3, 3.5
 
 
 class _Walks(NamedTuple):
@@ -24,6 +26,30 @@ class _Walks(NamedTuple):
     mean: Floats  # (visits + 1, rates, phases, p): as predicted before each visit
     variance: Floats  # (visits + 1, rates, phases, p)
     cost: Floats  # (rates, p): -2 log-likelihood
+
+
+def follow_jumps(fit: CyclicFit, values: Floats, position: Ints) -> CyclicFit:
+    """The fit of (T, p) `values`, with the effect of a phase that has lately changed taken from since then.
+
+    The filter has followed such a phase, and a fit to all its visits would take that back. Beneath a longer
+    cycle, a few odd days in a row are no such proof.
+    """
+    cycle, *longer = fit.cycles
+    if longer or len(values) < 2 * _JUMP_VISITS * cycle.shape.length:
+        return fit
+    phase = position % cycle.shape.length // cycle.shape.stride
+    errors = values - fit.level - fit.predicted
+    side = np.sign(errors) * (errors * errors > _JUMP**2 * (fit.noise + fit.uncertainty))
+    predicted, effects = fit.predicted.copy(), cycle.effects.copy()
+    for at in np.unique(phase[side.any(1)]).tolist():
+        visits = np.flatnonzero(phase == at)[::-1]
+        run = np.logical_and.accumulate(side[visits] * side[visits[0]] > 0)
+        run &= run.sum(0) >= _JUMP_VISITS
+        jump = median_where(errors[visits], run)
+        predicted[visits] += run * jump
+        effects[at] += jump
+    followed = Cycle.of(cycle.shape, effects, cycle.variance, cycle.drift)
+    return fit._replace(cycles=(followed,), predicted=predicted)
 
 
 def follow_drift(fit: CyclicFit, values: Floats, position: Ints, logarithms: bool) -> CyclicFit:

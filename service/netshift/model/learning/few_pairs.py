@@ -10,15 +10,18 @@ import numpy as np
 
 from netshift.arrays import Floats, Ints
 from netshift.model.families import Family
+from netshift.model.learning.levels import OUTAGE_EVENTS
 from netshift.model.learning.reference import UNSEEN_ERROR, History
 from netshift.model.learning.robust import variance_about_zero
 
-# A period that counts as this many events is precise enough for learning to take it from there.
+# A period that counts as this many events is precise enough to be learned from as it is.
 _ENOUGH_EVENTS = 30
 # Counts show their steadiness from this many real events on, and it takes this many pairs of periods.
 _FEWEST_EVENTS, _FEWEST_COMPARED = 20, 8
 # What those pairs show is taken this many times over, for they may have been calm by chance.
 _MARGIN = 2
+# Amounts that never vary are still taken to, by this part of their dispersion.
+_LEAST_SHARE = 1e-4
 
 
 def sharpened(
@@ -27,7 +30,7 @@ def sharpened(
     """The past with its sampling variances multiplied by a share s, and s, which is 1 for most networks.
 
     s = 2 var((a - b) / sqrt(v_a + v_b)) over the levels of periods that lie side by side or one of the `lags`
-    apart, whichever is least. It stops where counts are Poisson's, or a usual period has enough events.
+    apart, whichever is least. Counts are taken as no steadier than Poisson's.
     """
     filled = past.count > 0
     count, level = np.where(filled, past.count, 1.0), past.estimate[:, 0]
@@ -37,10 +40,12 @@ def sharpened(
     usable = past.count * dispersion >= _FEWEST_EVENTS if family.counts else filled | family.linear
     if not usable.any():
         return past, 1.0
-    enough = unit.item(0) ** 2 / _ENOUGH_EVENTS / float(np.median(variance[usable]))
-    least = max(enough, 1 / dispersion if family.counts else 0.0)
-    if least >= 1:
+    vague = np.median(variance[usable]) * _ENOUGH_EVENTS > unit.item(0) ** 2
+    # A closed phase is given half an event, which at such a dispersion would make each night an outage.
+    closes = family.counts and not filled.all() and dispersion / 2 > OUTAGE_EVENTS
+    if not (vague or closes):
         return past, 1.0
+    least = 1 / dispersion if family.counts else _LEAST_SHARE
     rows = level[usable], variance[usable], position[usable]
     share = min(max(_MARGIN * min(_unsteadiness(*rows, lag) for lag in (1, *lags)), least), 1.0)
     return (past if share == 1 else _rescaled(past, level, share, unit)), share

@@ -18,6 +18,8 @@ LEAST_EVIDENCE = 7.0
 # A stream tries again each time its age doubles, so the bar rises by 1 for each doubling between these
 # numbers of repeats.
 _BAR_RISES_FROM, _BAR_RISES_UNTIL = 4, 64
+# A cycle that has only just begun is looked for in this many repeats, and needs this much evidence.
+_NEW_REPEATS, _NEW_EVIDENCE = 6, 12.0
 # The coefficients that are searched, beside the level: the most precise ones.
 MOST_SERIES = 6
 # A day or a week is judged, and a week is modelled, at no finer steps than hours.
@@ -93,6 +95,25 @@ def find_cycles(
     if not shapes and (length := search_cycle(values, position)):
         shapes = [Shape(length)]
     return shapes
+
+
+def start_of_new_cycle(
+    values: Floats, variance: Floats, position: Ints, calendar: Calendar, shapes: Sequence[Shape]
+) -> int:
+    """The first row of a latest stretch whose level has a cycle of the calendar beyond `shapes`, or else 0.
+
+    Over a long past that lacks it, such a cycle is outvoted in every phase.
+    """
+    level, found = values[:, :1], {shape.length for shape in shapes}
+    for length in calendar.lengths:
+        first = int(position.searchsorted(position[-1] - _NEW_REPEATS * length, "right"))
+        if length in found:
+            level = _without(level, position, length)
+        elif 2 * length <= len(position) - first <= first:
+            latest = level[first:], variance[first:, :1], position[first:]
+            if cycle_evidence(*latest, length, calendar.stride(length)) > _NEW_EVIDENCE:
+                return first
+    return 0
 
 
 def _without(values: Floats, position: Ints, length: int) -> Floats:

@@ -1,10 +1,10 @@
-"""The overall level of past periods of counts, where some are small or empty."""
+"""The overall level of past periods, where some are small or empty."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from netshift.arrays import Floats, Ints
+from netshift.arrays import Flags, Floats, Ints
 from netshift.model.learning.fit_cycles import fit_cycles
 from netshift.model.learning.reference import History
 from netshift.model.learning.robust import median_where
@@ -20,6 +20,8 @@ _ROUNDS, _NEWTON_STEPS = 3, 12
 _MOST_OUTAGES, _PERIODS_FOR_ANOTHER = 2, 50
 # Fewer periods than this cannot be learned from, so then the outages stay.
 _FEWEST_PERIODS = 3
+# A Gaussian level within this part of its standard error from zero is that of an empty period.
+_NOTHING = 1e-3
 # The logarithms of a mean count that keep it and its inverse finite.
 _LOG_FLOOR, _LOG_CEILING = -20.0, 60.0
 
@@ -52,7 +54,20 @@ def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_da
         estimate, errors = past.estimate.copy(), past.variance.copy()
         estimate[:, 0], errors[:, 0] = values[:, 0], variance[:, 0]
         past = past._replace(estimate=estimate, variance=errors)
-    outage = (past.count == 0) & (fitted + past.exposure > np.log(OUTAGE_EVENTS))
+    return _without(past, (past.count == 0) & (fitted + past.exposure > np.log(OUTAGE_EVENTS)))
+
+
+def without_blanks(past: History, position: Ints, shapes: Sequence[Shape]) -> History:
+    """Gaussian periods without outages: those that are empty in a phase that mostly is not."""
+    empty = np.square(past.estimate[:, 0]) < _NOTHING**2 * past.variance[:, 0]
+    closed = np.zeros_like(empty)
+    for shape in shapes:
+        phase = position % shape.length // shape.stride
+        closed |= (2 * np.bincount(phase, empty) > np.bincount(phase))[phase]
+    return _without(past, empty & ~closed)
+
+
+def _without(past: History, outage: Flags) -> History:
     # A stream that is often empty at no set times is not often down.
     outages = np.count_nonzero(outage[1:] & ~outage[:-1])
     is_habit = outages > _MOST_OUTAGES + len(outage) / _PERIODS_FOR_ANOTHER

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from netshift.arrays import Flags, Floats, Ints, diagonal
 from netshift.model.fixed import FixedDynamics
 from netshift.model.irwls import Prior
-from netshift.model.learning.cycle_drift import follow_drift
+from netshift.model.learning.cycle_drift import follow_drift, follow_jumps
 from netshift.model.learning.fit_cycles import CyclicFit, fit_cycles, local_median
 from netshift.model.learning.reference import History
 from netshift.model.learning.rerun import Regular
@@ -103,6 +103,7 @@ def _cycles_and_sampling(
     sampling = max(inputs.least_sampling, _repeat_share(values - explained, variance, inputs))
     if sampling < 1:
         fit, explained = _regular_parts(values, variance * sampling, past, inputs)
+    fit = fit and follow_jumps(fit, values - explained, inputs.position)
     fit = fit and follow_drift(fit, values - explained, inputs.position, inputs.mix is not None)
     return fit, explained, sampling
 

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from netshift.arrays import Flags, Ints
+from netshift.arrays import Flags, Floats, Ints
 from netshift.config.profile import Profile
 from netshift.detection.innovations import Innovations, innovations_of
 from netshift.model.families import FAMILIES
 from netshift.model.learning.few_pairs import sharpened
-from netshift.model.learning.find_cycles import Calendar, find_cycles
+from netshift.model.learning.find_cycles import Calendar, find_cycles, start_of_new_cycle
 from netshift.model.learning.fit import learn
-from netshift.model.learning.levels import plain_levels, settle_levels
+from netshift.model.learning.levels import plain_levels, settle_levels, without_blanks
 from netshift.model.learning.reference import History, Reference
+from netshift.model.learning.trends import levelled
 from netshift.model.learning.views import LearningInputs, explained_by
 from netshift.model.seasons import Shape
 from netshift.monitor.state import Derived, Tracker
@@ -49,9 +50,13 @@ def fit_reference(
     if profile.adapts and profile.dispersion is None:
         lags, unit = Calendar.of(moment.interval).lengths, tracker.model.unit
         past, share = sharpened(past, _positions(past, moment), lags, family, dispersion, unit)
-    tracker, shapes = _choose_cycles(tracker, past, derived.mix.constant, profile, moment, notes)
+    tracker, shapes, first = _choose_cycles(tracker, past, derived.mix.constant, profile, moment, notes)
+    past = past.rows(slice(first, None))
+    since = past.period.item(0) if first else -np.inf
     if counts and (profile.adapts or shapes):
         past = settle_levels(past, _positions(past, moment), shapes, moment.per_day)
+    elif family.linear and profile.adapts:
+        past = without_blanks(past, _positions(past, moment), shapes)
 
     model, state = tracker.model, tracker.filter
     inputs = LearningInputs(
@@ -65,11 +70,14 @@ def fit_reference(
         per_day=moment.per_day,
         mix=derived.mix if shapes and counts and past.mix.all() else None,
         adapts=profile.adapts,
-        least_sampling=_least_sampling(profile, counts, dispersion * share),
+        least_sampling=_least_sampling(profile, counts, dispersion, share),
         recent=max(LONGEST_REFERENCE, _affordable(past, tracker) if shapes else profile.reference_periods),
     )
     dynamics, seasons, sampling, gaussian, errors = learn(past, inputs)
     sampling *= share
+    if first or gaussian.blocks == 3:
+        reference = _rewritten(reference, since, gaussian.slope[0], moment.period)
+        tracker = replace(tracker, buffer=replace(tracker.buffer, reference=reference))
     if state.gaussian.blocks == 3:
         gaussian = gaussian.sloped(*state.gaussian.slope)
     excess = None
@@ -85,10 +93,23 @@ def fit_reference(
     return tracker, Hindsight(innovations, inputs.position[latest], filled, errors.shocked)
 
 
-def _least_sampling(profile: Profile, counts: bool, dispersion: float) -> float:
+def _rewritten(reference: Reference, since: float, slope: Floats, period: int) -> Reference:
+    """Without the periods before `since`, and without a trend that the filter follows from here on.
+
+    Later periods are gathered less that trend. If it stayed in these, the bend would be learned as drift.
+    """
+    pages = (
+        History.of(page[page[:, 0] >= since], len(slope)) for page in reference.pages if page[-1, 0] >= since
+    )
+    kept = tuple(levelled(page, slope, period).table() for page in pages)
+    return replace(reference, pages=kept, first_page=reference.first_page + len(reference.pages) - len(kept))
+
+
+def _least_sampling(profile: Profile, counts: bool, dispersion: float, share: float) -> float:
+    """Of the sampling variance that is left once it has been multiplied by `share`."""
     if not profile.adapts or profile.dispersion is not None:
         return 1.0
-    return min(1.0, _LEAST_COUNT_SAMPLING / dispersion) if counts else _LEAST_SAMPLING
+    return min(1.0, (_LEAST_COUNT_SAMPLING / dispersion if counts else _LEAST_SAMPLING) / share)
 
 
 def _affordable(past: History, tracker: Tracker) -> int:
@@ -103,28 +124,34 @@ def _positions(past: History, moment: Moment) -> Ints:
 
 def _choose_cycles(
     tracker: Tracker, past: History, covariates: Flags, profile: Profile, moment: Moment, notes: list[str]
-) -> tuple[Tracker, list[Shape]]:
-    """Those configured, or else those found. Where none may be added unasked, one is only pointed out."""
+) -> tuple[Tracker, list[Shape], int]:
+    """Those configured, or else those found, and the first row of the past that has them.
+
+    Where none may be added unasked, one that is found is only pointed out.
+    """
     calendar, model, seasons = Calendar.of(moment.interval), tracker.model, tracker.filter.seasons
     if profile.season is not None:
         lengths = profile.cycles
-        return tracker, [shape for length in lengths for shape in calendar.configured(length, lengths)]
+        return tracker, [shape for length in lengths for shape in calendar.configured(length, lengths)], 0
     known = seasons.lengths if seasons else []
     values, variance = plain_levels(past, FAMILIES[model.family].counts)
     if covariates.any():
         values[:, 0] -= explained_by(values[:, 0], past.centre[:, covariates])
-    shapes = find_cycles(values, variance, _positions(past, moment), calendar, known)
+    position = _positions(past, moment)
+    shapes = find_cycles(values, variance, position, calendar, known)
+    if first := start_of_new_cycle(values, variance, position, calendar, shapes):
+        shapes = find_cycles(values[first:], variance[first:], position[first:], calendar, known)
     found = sorted({shape.length for shape in shapes if shape.confirmed} - {*known})
     if profile.evolves:
         notes += [
             f"The network repeats every {length} periods, which the model allows for from here on."
             for length in found
         ]
-        return tracker, shapes
+        return tracker, shapes, first
     if found and model.noticed_cycle is None:
         notes.append(
             f"The network repeats every {found[-1]} periods. Set season = {found[-1]}, "
             "or that cycle counts as noise and hides smaller changes."
         )
         tracker = replace(tracker, model=replace(model, noticed_cycle=found[-1]))
-    return tracker, []
+    return tracker, [], 0
