@@ -52,6 +52,17 @@ def assert_same(found, recorded, place=""):
         assert found == recorded, place
 
 
+def assert_same_as_the_paper(outputs, recorded, name):
+    """The same results, and the same episodes. What an alarm says of one, and how often, may improve."""
+
+    def turns(alarms):
+        kept = [alarm for alarm in alarms if alarm["revision"] == 0 or alarm["status"] == "resolved"]
+        return [[alarm[key] for key in ("id", "time", "status", "resolution", "charts")] for alarm in kept]
+
+    assert_same(outputs["results"], recorded["results"], f"{name}.results")
+    assert turns(outputs["alarms"]) == turns(recorded["alarms"]), name
+
+
 def assert_goes_on(name, outputs):
     """`outputs` are what a stream's stored state made of its next snapshots."""
     stream = STREAMS[name]
@@ -60,17 +71,20 @@ def assert_goes_on(name, outputs):
     assert [(each["time"], each["phase"]) for each in results] == [(r["time"], r["phase"]) for r in recorded]
     assert not [note for result in results for note in result["notes"] if "afresh" in note]
     if is_the_paper(name):
-        return assert_same(outputs, stream["outputs"], name)
+        return assert_same_as_the_paper(outputs, stream["outputs"], name)
 
     first, then = results[0], recorded[0]
     assert_same(first, {key: then[key] for key in ("nodes", "edges", "observed", "missed_periods")}, name)
     assert first["expected"] == (then["expected"] and pytest.approx(then["expected"], rel=0.02))
     assert list(first["beta"]) == list(then["beta"])
-    for term, value in then["beta"].items():
-        assert first["beta"][term] == pytest.approx(value, abs=then["std_error"][term]), term
+    # In the period after that one-day shock the release saw a lasting change, which there is not.
+    if name != "watched-shock":
+        for term, value in then["beta"].items():
+            assert first["beta"][term] == pytest.approx(value, abs=then["std_error"][term]), term
+    assert [each["alarm"] for each in results] == [each["alarm"] for each in recorded]
     if episode := (stream["latest_result"] or {}).get("episode"):
         own = [alarm for alarm in outputs["alarms"] if alarm["id"] == episode]
         published = stream["latest_alarm"]["revision"]
         assert [alarm["revision"] - published for alarm in own] == list(range(1, len(own) + 1))
-        assert own[-1]["resolution"] in ("returned", "new_normal")
+        assert own[-1]["resolution"] == {"watched-shock": "returned", "new-level": "new_normal"}[name]
     return None

@@ -34,7 +34,7 @@ def test_the_interval_is_inferred(times, interval, missed):
 @pytest.mark.parametrize(
     ("sent", "code", "reason"),
     [
-        (at("2020-01-06"), "late", "before the stream's latest period, 2020-01-13T00:00:00Z"),
+        (at("2020-01-06", [[2, 1]]), "late", "before the stream's latest period, 2020-01-13T00:00:00Z"),
         (at("2020-01-13", [[2, 1]]), "late", "already has a different snapshot"),
         (at("2020-01-17"), "late", "lies within the period that began at 2020-01-13"),
         (at("2020-03-09"), "future", "ahead of the clock"),
@@ -53,7 +53,7 @@ def test_a_refused_snapshot_leaves_the_state_alone(sent, code, reason):
     with pytest.raises(SnapshotError, match=reason) as refusal:
         monitor.update(sent)
     assert refusal.value.code == code
-    assert monitor.update(at("2020-01-13")).outcome == "repeat"
+    assert {monitor.update(at(time)).outcome for time in ("2020-01-06", "2020-01-13")} == {"repeat"}
     assert monitor.save() == before
     assert monitor.update(at("2020-01-20")).result.missed_periods == 0
 

@@ -93,10 +93,15 @@ def test_one_busy_node_is_named():
     boost[17] = 25
     stream = [teams(day, rng, boost=boost if day == 65 else None) for day in range(66)]
     _, (alarm,) = run(stream, **STRICT | {"terms": ["pair(team)"]})
+    assert (alarm.causes[0].name, alarm.causes[0].kind) == ("17", "node")
+    assert alarm.summary.startswith("Traffic from node 17 surged")
+    assert "source(team)[b]" in [cause.name for cause in alarm.causes]
+
+    detection = STRICT["detection"] | {"charts": ["residual", "coefficients", "spike"]}
+    _, (alarm,) = run(stream, **STRICT | {"terms": ["pair(team)"], "detection": detection})
     assert alarm.causes[0].name == "source(team)[b]"
-    assert [(cause.name, cause.share > 0.85) for cause in alarm.causes if cause.kind == "node"] == [
-        ("17", True)
-    ]
+    nodes = [cause for cause in alarm.causes if cause.kind == "node"]
+    assert [(cause.name, cause.share > 0.85) for cause in nodes] == [("17", True)]
     assert "node 17 accounts for" in alarm.summary
 
 
@@ -132,10 +137,12 @@ def test_a_weekend_is_no_change_but_a_weekday_that_looks_like_one_is():
 
 
 @pytest.mark.parametrize(("cycle", "said"), [(WEEK, 1), (0 * WEEK, 0)])
-def test_an_unconfigured_cycle_is_pointed_out_once(cycle, said):
-    results, _ = run(Students().stream(65, lambda day: cycle[day % 7]), terms=TERMS)
-    notes = [note for result in results for note in result.notes if "repeats every" in note]
-    assert ["Set season = 7" in note for note in notes] == [True] * said
+@pytest.mark.parametrize("adapt", [True, False])
+def test_an_unconfigured_cycle_is_used_or_else_pointed_out_and_said_once(adapt, cycle, said):
+    results, _ = run(Students().stream(65, lambda day: cycle[day % 7]), terms=TERMS, adapt=adapt)
+    notes = [note for result in results for note in result.notes if "repeats every 7" in note]
+    assert ["Set season = 7" in note for note in notes] == [not adapt] * said
+    assert results[-1].model.seasons == [7] * (said and adapt)
 
 
 def test_a_covariate_explains_a_holiday():

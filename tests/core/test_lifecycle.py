@@ -22,7 +22,8 @@ def test_a_stream_learns_and_then_monitors():
     results, _ = run(Students().stream(14), learn=12)
     assert [result.phase for result in results] == ["learning"] * 12 + ["monitoring"] * 2
     assert (results[0].residual, results[11].ewma, results[11].ucl) == (None, None, None)
-    assert [chart.name for chart in results[12].charts] == ["residual", "coefficients", "spike"]
+    names = [chart.name for chart in results[12].charts]
+    assert names == ["residual", "coefficients", "spike", "nodes", "pairs", "structure"]
     assert results[12].lcl < results[12].ewma < results[12].ucl
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from filterpy.kalman import KalmanFilter
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from netshift import Monitor
@@ -173,3 +174,22 @@ def test_the_covariance_stays_positive_over_100000_periods(estimator):
     values = np.linalg.eigvalsh(covariances)
     assert np.isfinite(gaussian.mean).all()
     assert (values[:, 0] >= -1e-10 * values[:, -1]).all()
+
+
+@pytest.mark.parametrize("periods", [1, 2, 7, 30, 45])
+def test_a_state_with_a_slope_is_predicted_as_a_plain_kalman_filter_does(periods):
+    """Across a gap of more than 30 periods the slope adds up to what it would in 30."""
+    rng, drift = np.random.default_rng(0), np.diag([1e-3, 0.0, 1e-4])
+    root, mean = rng.normal(size=(9, 9)), rng.normal(size=9)
+    dynamics = Dynamics.of(FULL_TRANSITION, 0.3 * MEAN, np.diag(NOISE), drift)
+    predicted = predict(GaussianState(mean, root @ root.T, blocks=3), dynamics, periods)
+
+    reference = KalmanFilter(dim_x=9, dim_z=1)
+    reference.x, reference.P, reference.B = mean.copy(), root @ root.T, np.eye(9, 3)
+    reference.F = block_diag(FULL_TRANSITION, np.kron([[1, min(1, 30 / periods)], [0, 1]], np.eye(3)))
+    reference.Q = block_diag(np.diag(NOISE), drift, np.zeros((3, 3)))
+    for _ in range(periods):
+        reference.predict(u=0.3 * MEAN)
+    assert predicted.mean == pytest.approx(reference.x, abs=1e-9)
+    assert predicted.covariance == pytest.approx(reference.P, abs=1e-8)
+    assert predicted.beta == pytest.approx(reference.x[:3] + reference.x[3:6], abs=1e-9)

@@ -8,9 +8,12 @@ import pytest
 from typer.testing import CliRunner
 
 from netshift.cli.app import build_app
+from netshift.config.profile import DetectionConfig
+from netshift.detection.calibration import calibrate
+from netshift.detection.charts.bank import bank_for
 from netshift.study import paper
 from netshift.study.batch import Batch
-from netshift.study.detectors import DefaultCharts
+from netshift.study.detectors import DefaultCharts, correlation_in
 from netshift.study.learned import RecoveryJob, recover_dynamics
 from netshift.study.run_lengths import Job, delay_ratios, simulate_job, tabulate
 from tests.core.streams import KNOWN, TERMS, Students, run
@@ -27,6 +30,7 @@ def test_a_batch_computes_what_the_monitor_does():
     weights = network.weights(12)
     dynamics = KNOWN | {"initial_covariance": paper.STATIONARY_VARIANCE.tolist()}
     profile = {"terms": TERMS, "learn": 0, "dynamics": dynamics, "adapt": False, "detection": {"sigma": 1}}
+    profile["detection"]["charts"] = ["residual", "coefficients", "spike"]
     results, _ = run(network.snapshots(weights), **profile)
 
     students = tuple(np.array([int(node[key]) for node in network.nodes]) for key in ("age", "member"))
@@ -34,14 +38,35 @@ def test_a_batch_computes_what_the_monitor_does():
     in_cell = (network.rows[:, :, None] == batch.cells.rows).all(1)
     for weight, result in zip(weights, results, strict=True):
         seen = batch.observe(np.tile(weight @ in_cell, (2, 1)).astype(float))
-        charts = charts or DefaultCharts(seen, 200)
+        charts = charts or DefaultCharts(batch, seen, 200)
         charts.signals(batch, seen)
         assert seen.residuals.mean[1, 0] == pytest.approx(result.residual, abs=1e-9)
         assert np.abs(charts.recent[1, -1, 1:]).max() == pytest.approx(result.charts[2].statistic, abs=1e-9)
-        # The service takes the scores' correlation at the forecast, and the study at the estimate.
-        assert [charts.limits["coefficients"], charts.limits["spike"]] == pytest.approx(
-            [chart.limit for chart in result.charts[1:]], abs=0.02
-        )
+
+
+def test_the_study_takes_the_limits_that_the_monitor_does():
+    network = Students("poisson")
+    profile = {
+        "terms": TERMS,
+        "learn": 0,
+        "dynamics": KNOWN | {"initial_covariance": paper.STATIONARY_VARIANCE.tolist()},
+    }
+    (weight,) = network.weights(1)
+    (result,), _ = run(
+        network.snapshots([weight]), **profile, detection={"charts": ["coefficients", "spike"]}
+    )
+
+    students = tuple(np.array([int(node[key]) for node in network.nodes]) for key in ("age", "member"))
+    batch = Batch("poisson", "iterated", students, 2, [0])
+    in_cell = (network.rows[:, :, None] == batch.cells.rows).all(1)
+    seen = batch.observe(np.tile(weight @ in_cell, (2, 1)).astype(float))
+    # Without a reference the monitor has no residual chart of this kind, so the study's is left out too.
+    bank = bank_for(DetectionConfig(charts=["coefficients", "spike"]), 0, 3, plain=False)
+    limits = calibrate(bank, correlation_in(batch, seen, 0), 200).limits
+    # The service takes the scores' correlation at the forecast, and the study at the estimate.
+    assert {chart.name: chart.limit for chart in result.charts} == pytest.approx(
+        {name: limits[name] for name in ("coefficients", "spike")}, abs=0.02
+    )
 
 
 def test_the_default_charts_beat_the_papers_which_beats_the_baseline():
