@@ -32,12 +32,12 @@ def sharpened(
     s = 2 var((a - b) / sqrt(v_a + v_b)) over the levels of periods that lie side by side or one of the `lags`
     apart, whichever is least. Counts are taken as no steadier than Poisson's.
     """
-    filled = past.count > 0
-    count, level = np.where(filled, past.count, 1.0), past.estimate[:, 0]
+    filled = past.events > 0
+    count, level = np.where(filled, past.events, 1.0), past.estimate[:, 0]
     if not family.linear:
         level = np.where(filled, np.log(count) - past.exposure, level)
     variance = 1 / count if family.counts else past.variance[:, 0]
-    usable = past.count * dispersion >= _FEWEST_EVENTS if family.counts else filled | family.linear
+    usable = past.events * dispersion >= _FEWEST_EVENTS if family.counts else filled | family.linear
     if not usable.any():
         return past, 1.0
     vague = np.median(variance[usable]) * _ENOUGH_EVENTS > unit.item(0) ** 2
@@ -65,7 +65,7 @@ def _rescaled(past: History, level: Floats, share: float, unit: Floats) -> Histo
     estimate[:, 0] = level
     information = np.maximum(1 / past.variance - 1 / unseen, 0.0) / share
     return past._replace(
-        count=past.count / share,
+        events=past.events / share,
         exposure=past.exposure - np.log(share),
         estimate=estimate,
         variance=1 / (information + 1 / unseen),

@@ -30,7 +30,7 @@ def plain_levels(past: History, counts: bool) -> tuple[Floats, Floats]:
     """Each period's fit and its variance, (T, p), with a level that rests on that period's count alone."""
     values, variance = past.estimate.copy(), past.variance.copy()
     if counts:
-        values[:, 0], variance[:, 0] = np.log(past.count + 0.5) - past.exposure, 1 / (past.count + 0.5)
+        values[:, 0], variance[:, 0] = np.log(past.events + 0.5) - past.exposure, 1 / (past.events + 0.5)
     return values, variance
 
 
@@ -42,11 +42,11 @@ def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_da
     a level.
     """
     values, variance = (each[:, :1] for each in plain_levels(past, True))
-    fitted = np.zeros(len(values)) + median_where(values, (past.count > 0)[:, None], values[0])
+    fitted = np.zeros(len(values)) + median_where(values, (past.events > 0)[:, None], values[0])
     if shapes:
         finest = max(shapes, key=lambda shape: (shape.confirmed, shape.phases))
         phase = position % finest.length // finest.stride
-        padded = past.count + 0.5 / np.bincount(phase)[phase]
+        padded = past.events + 0.5 / np.bincount(phase)[phase]
         for _ in range(_ROUNDS):
             fit = fit_cycles(values, variance, position, shapes, per_day, np.ones(1))
             fitted = (fit.level + fit.effect)[:, 0]
@@ -54,7 +54,7 @@ def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_da
         estimate, errors = past.estimate.copy(), past.variance.copy()
         estimate[:, 0], errors[:, 0] = values[:, 0], variance[:, 0]
         past = past._replace(estimate=estimate, variance=errors)
-    return _without(past, (past.count == 0) & (fitted + past.exposure > np.log(OUTAGE_EVENTS)))
+    return _without(past, (past.events == 0) & (fitted + past.exposure > np.log(OUTAGE_EVENTS)))
 
 
 def without_blanks(past: History, position: Ints, shapes: Sequence[Shape]) -> History:

@@ -47,7 +47,7 @@ class History(NamedTuple):
     """
 
     period: Floats  # (T,): the period's number
-    count: Floats  # (T,): its events over their dispersion, which are Poisson with the mean below
+    events: Floats  # (T,): its count over their dispersion, which is Poisson with the mean below
     exposure: Floats  # (T,): that mean is exp(level + exposure)
     mix: Floats  # (T,): the log of the mean weight is level + mix; 0 where that is not known
     centre: Floats  # (T, p): the mean design row, weighted by information

@@ -89,7 +89,7 @@ def fit_reference(
     model = replace(model, dynamics=dynamics, sampling=sampling)
     tracker = replace(tracker, model=model, filter=replace(state, gaussian=gaussian, seasons=seasons))
     latest = slice(-len(errors.deviance), None)
-    filled = (past.count[latest] > 0) | (not counts)
+    filled = (past.events[latest] > 0) | (not counts)
     return tracker, Hindsight(innovations, inputs.position[latest], filled, errors.shocked)
 
 

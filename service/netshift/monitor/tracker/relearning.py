@@ -27,29 +27,28 @@ _LEAST_AGEING = 1.1
 MOST_EXCESS_EPISODES, _GATHERED_ANEW = 3.0, 30
 
 
-def reference_length(tracker: Tracker, profile: Profile, moment: Moment) -> int:
+def reference_length(tracker: Tracker, derived: Derived, moment: Moment) -> int:
     """The periods to keep: enough for the dynamics and the cycles in use, and to find a day, then a week."""
-    seasons, lengths = tracker.filter.seasons, [*profile.cycles]
+    seasons, lengths = tracker.filter.seasons, [*derived.traits.cycles]
     if seasons is not None:
         lengths += [cycle.shape.length for cycle in seasons.cycles]
-    if _finds_cycles(profile):
+    if _finds_cycles(derived):
         week = 7 * moment.per_day
         lengths += [moment.per_day, week * (seasons is not None and week <= LONGEST_CYCLE)]
     affordable = _MOST_ENTRIES // (_ENTRIES_EACH * len(tracker.model.column_range))
-    return max(
-        profile.reference_periods, LONGEST_REFERENCE, min(REPEATS * max(lengths, default=0), affordable)
-    )
+    of_cycles = min(REPEATS * max(lengths, default=0), affordable)
+    return max(derived.traits.reference_periods, LONGEST_REFERENCE, of_cycles)
 
 
-def _finds_cycles(profile: Profile) -> bool:
-    return profile.season is None and profile.evolves
+def _finds_cycles(derived: Derived) -> bool:
+    return derived.profile.season is None and derived.traits.evolves
 
 
 def record_period(
     buffer: LearningBuffer, context: StepContext, step: FilterStep, updated: Updated, keep: int
 ) -> LearningBuffer:
     """Note this period, as one of the latest `keep`."""
-    if context.derived.profile.learns_dynamics:
+    if context.derived.traits.learns_dynamics:
         # Stored at the full Pearson dispersion, since the part of it that counts is learned afresh.
         sampling, residuals = context.model.sampling, residuals_at(context, updated.beta)
         linearization = updated.estimate.linearization
@@ -58,7 +57,7 @@ def record_period(
                 gradient=linearization.gradient * sampling, information=linearization.information * sampling
             )
             residuals = residuals._replace(noise=residuals.noise / sampling)
-        mixes = context.likelihood.family.counts and context.derived.profile.evolves
+        mixes = context.likelihood.family.counts and context.derived.traits.evolves
         mix, unit, earlier = context.derived.mix if mixes else None, context.model.unit, buffer.reference
         latest = summarise(context.moment.period, linearization, updated.beta, residuals, unit, mix)
         return replace(buffer, reference=latest if earlier is None else earlier.followed_by(latest, keep))
@@ -89,22 +88,22 @@ def count_episode(buffer: LearningBuffer, opened: bool, seen: int, profile: Prof
 
 def relearn(tracker: Tracker, derived: Derived, moment: Moment, notes: list[str]) -> Tracker:
     """Learn from what was gathered, and set the charts up for the next period."""
-    profile, past, rerun = derived.profile, tracker.buffer.innovations, None
+    profile, past, hindsight = derived.profile, tracker.buffer.innovations, None
     was_learning = tracker.model.scales is None
     if (reference := tracker.buffer.reference) is not None:
-        keep = reference_length(tracker, profile, moment)
-        tracker, rerun = fit_reference(tracker, reference, keep, derived, moment, notes)
-        past = rerun.innovations
+        keep = reference_length(tracker, derived, moment)
+        tracker, hindsight = fit_reference(tracker, reference, keep, derived, moment, notes)
+        past = hindsight.innovations
     assert past is not None
     # The first period was predicted from the weak prior alone.
     past = Innovations(*(values[1:] for values in astuple(past)))
     bias, state = learn_bias(past) if profile.adapts else None, tracker.filter
     centred = past if bias is None else replace(bias, rate=0 * bias.rate).removed_from(past)
     usable, spread, phases = informative(past, not profile.adapts), None, 0
-    if rerun is not None and profile.adapts:
+    if hindsight is not None and profile.adapts:
         # An empty night is always just as expected, which says nothing of the spread of busy hours.
-        usable &= rerun.filled[1:, None]
-        shocked, position = rerun.shocked[1:], rerun.position[1:]
+        usable &= hindsight.filled[1:, None]
+        shocked, position = hindsight.shocked[1:], hindsight.position[1:]
         if state.seasons is not None:
             seasons, spread = learn_spreads(
                 state.seasons, centred.scores(), usable, shocked, derived.bank.kind, position
@@ -120,7 +119,7 @@ def relearn(tracker: Tracker, derived: Derived, moment: Moment, notes: list[str]
     if was_learning:
         notes.append(f"Learned from {state.seen} periods; monitoring starts with the next.")
     tracker = Tracker(replace(tracker.model, scales=scales), state, tracker.buffer, charts, derived)
-    return replace(tracker, buffer=_next_buffer(tracker, profile, moment))
+    return replace(tracker, buffer=_next_buffer(tracker, derived, moment))
 
 
 def fresh_charts(size: int) -> ChartState:
@@ -128,12 +127,12 @@ def fresh_charts(size: int) -> ChartState:
     return ChartState({}, None, np.zeros((0, size)))
 
 
-def _next_buffer(tracker: Tracker, profile: Profile, moment: Moment) -> LearningBuffer:
+def _next_buffer(tracker: Tracker, derived: Derived, moment: Moment) -> LearningBuffer:
     """Due when the stream's age has doubled, or sooner, when a cycle of the calendar has come round again."""
-    seen, buffer, keep = tracker.filter.seen, tracker.buffer, reference_length(tracker, profile, moment)
-    if not profile.adapts:
+    seen, buffer, keep = tracker.filter.seen, tracker.buffer, reference_length(tracker, derived, moment)
+    if not derived.traits.adapts:
         return LearningBuffer(None)
-    lengths = Calendar.of(moment.interval).lengths if _finds_cycles(profile) else ()
+    lengths = Calendar.of(moment.interval).lengths if _finds_cycles(derived) else ()
     rounds = (length * repeat for length in lengths for repeat in range(1, REPEATS + 1))
     due = min((at for at in rounds if _LEAST_AGEING * seen < at <= keep), default=2 * seen)
     due = min(due, seen + min(seen, LONGEST_WAIT))

@@ -98,7 +98,7 @@ def _gather_and_learn(
     due = buffer.due
     assert due is not None
     surprise, change = (charts.surprise, charts.change) if charts else (None, None)
-    keep = reference_length(tracker, context.derived.profile, moment)
+    keep = reference_length(tracker, context.derived, moment)
     long_outage = surprise is not None and surprise.periods > LASTING_AFTER * max(moment.per_day, 1)
     gathers = seen > due - keep or buffer.reference is not None
     if gathers and context.holiday is None and not long_outage:
