@@ -75,9 +75,9 @@ def invert(matrices: Floats) -> Floats:
 def to_correlation(covariance: Floats) -> Floats:
     """Unit diagonal; a variable with no variance is uncorrelated with the rest."""
     variance = diagonal(covariance)
-    spread = np.sqrt(np.where(variance > 0, variance, np.inf))
+    spread = np.sqrt(variance if smallest(variance) > 0 else np.where(variance > 0, variance, np.inf))
     correlation: Floats = np.minimum(np.maximum(covariance / (spread * spread[:, None]), -1.0), ONE)
-    correlation.flat[:: len(spread) + 1] = 1.0
+    correlation.ravel("K")[:: len(spread) + 1] = 1.0
     return correlation
 
 

@@ -71,9 +71,12 @@ def limits_from_peaks(bank: ChartBank, peaks: Floats, arl: float) -> Calibration
     """
     per_member = np.array([share / (2 * bank.width(name)) for name, share in bank.shares.items()])
     # A run has signalled by period t for every tail probability above this.
-    reached = np.minimum.accumulate(
-        np.minimum.reduce([ndtr(-peaks[..., at]) / part for at, part in enumerate(per_member)]), axis=0
-    )
+    reached = np.full(peaks.shape[:2], np.inf)
+    for own, part in zip(np.moveaxis(peaks, -1, 0), per_member, strict=True):
+        # Only a run's records can lower that, and they are few.
+        records = own >= np.maximum.accumulate(own, axis=0)
+        reached[records] = np.minimum(reached[records], ndtr(-own[records]) / part)
+    reached = np.minimum.accumulate(reached, axis=0)
 
     target = min(arl, LONGEST_SIMULATED)
     tail, alarms = _tail_for(reached, target)

@@ -56,6 +56,7 @@ _ROW_WIDTHS = {b"[,]": 2, b"[,,]": 3, b'["",""]': 2, b'["","",]': 3}
 
 _BLANKS = b" \t\r\n"
 _COMMA, _MOST_DIGITS = 16, len(str(LARGEST_NUMBER - 1))
+_LOW_BITS, _TEN = np.array(_COMMA - 1, np.uint8), np.array(10, np.uint8)
 _DIGIT_VALUES = bytes(
     byte - ord("0") if byte in b"0123456789" else _COMMA if byte == ord(",") else 255 for byte in range(256)
 )
@@ -140,8 +141,8 @@ def _integers(text: bytes, skipped: bytes = _BLANKS) -> NDArray[np.int64] | None
         return None
     # Each digit with ten times the one before. A comma is 0, and stands in for the places that a number
     # lacks.
-    twos = codes & 15
-    twos[1:] += twos[:-1] * 10
+    twos = codes & _LOW_BITS
+    twos[1:] += twos[:-1] * _TEN
     integers: NDArray[np.int64] = twos.take(ends).astype(np.int64)
     if longest > 2:
         twos *= ~is_comma

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from netshift.arrays import Floats, largest
+from netshift.arrays import Floats, largest, smallest
 from netshift.config.interval import Interval
 from netshift.config.limits import Limits
 from netshift.config.profile import Profile
@@ -23,6 +23,7 @@ from netshift.shares.step import SharesStep
 
 # The number of active pairs is tracked as the weight of a network's only pair.
 _ONE_PAIR = Roster(NodeTable(["a", "b"], {}))
+_CALENDAR = "calendar("
 
 
 class Layers(Struct, frozen=True):
@@ -105,19 +106,20 @@ def _weighed(
     refuse_negative(frame, family)
     if not family.binary:
         return family, graph
-    if profile.family is None and largest(weight) > 1:
+    if (heaviest := largest(weight)) == 1 == smallest(weight):
+        return family, graph
+    if profile.family is None and heaviest > 1:
         notes.append('Weights above 1 count as 1, as in the periods learned from. See family = "poisson".')
     return family, Graph(graph.roster, Pairs(source, target, np.ones(len(weight))), *graph[2:])
 
 
 def _with_calendar(graph: Graph, terms: list[str], moment: Moment) -> Graph:
     """A calendar term is a covariate that netshift works out."""
-    days = {
-        text: float(moment.holds(text[len("calendar(") : -1]))
-        for text in terms
-        if text.startswith("calendar(")
-    }
-    return graph._replace(covariates={**graph.covariates, **days}) if days else graph
+    for text in terms:
+        if text.startswith(_CALENDAR):
+            holds = float(moment.holds(text[len(_CALENDAR) : -1]))
+            graph = graph._replace(covariates={**graph.covariates, text: holds})
+    return graph
 
 
 def _one_pair(weight: int) -> Pairs:

@@ -55,7 +55,7 @@ def observe(design: Design, graph: Graph, listed_only: bool) -> Observation:
 
 def _tabulated(design: Design, table: Table, edges: Pairs, listed_only: bool) -> Cells:
     rows, subsets, group, count, _, _ = table.cells
-    classes = design.node_class[edges.source] * design.classes + design.node_class[edges.target]
+    classes = design.node_class.take(edges.source) * design.classes + design.node_class.take(edges.target)
     cell = table.cell_of.take(classes).astype(np.intp)
     if listed_only:
         count = np.bincount(cell, minlength=len(count)).astype(np.float64)

@@ -15,7 +15,9 @@ from netshift.messages.frame import Attribute, Ids, NodeId, NodeTable
 COMMUNITY = "community"
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,38}")
-_INT64 = np.iinfo(np.int64)
+_INT64, _ONE = np.iinfo(np.int64), np.array(1)
+# Integer ids are looked up in a table if the largest is within so many times their number, plus these.
+_TABLE_TIMES, _TABLE_ALWAYS = 16, 64
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,13 @@ class Roster:
 
     @cached_property
     def _integer_index(self) -> tuple[Ints | None, Ints]:
-        """Sorted ids and their positions; or, for small ids, None and a table that ends in -1."""
+        """Sorted ids and their positions; for small ids, None and a table by id + 1, with -1 at its ends."""
         known = {node: at for node, at in self._integer_ids().items() if _INT64.min <= node <= _INT64.max}
         ids = np.fromiter(known, np.int64, len(known))
         positions = np.fromiter(known.values(), np.int64, len(known))
-        if ids.min(initial=0) >= 0 and ids.max(initial=0) < 16 * len(ids) + 64:
-            table = np.full(ids.max(initial=0) + 2, -1)
-            table[ids] = positions
+        if ids.min(initial=0) >= 0 and ids.max(initial=0) < _TABLE_TIMES * len(ids) + _TABLE_ALWAYS:
+            table = np.full(ids.max(initial=0) + 3, -1)
+            table[ids + 1] = positions
             return None, table
         order = ids.argsort()
         return ids[order], positions[order]
@@ -82,8 +84,7 @@ class Roster:
     def _locate_integers(self, ids: Ints) -> Ints:
         known, positions = self._integer_index
         if known is None:
-            # As unsigned, a negative id is huge, so one minimum sends every stranger to the final -1.
-            return positions[np.minimum(ids.view(np.uint64), len(positions) - 1).view(np.int64)]
+            return positions.take(ids + _ONE, mode="clip")
         nearest = np.minimum(known.searchsorted(ids), len(known) - 1)
         return np.where(known[nearest] == ids, positions[nearest], -1)
 

@@ -206,7 +206,7 @@ def summarise(
     centre[0] = 1.0
     apart = (information - information[0, :, None] * centre) * _without_first(len(point))
     apart[0, 0] = overall
-    apart.flat[:: len(point) + 1] += _RIDGE / (unit * unit) + _ROUNDING * diagonal(information)
+    apart.ravel("K")[:: len(point) + 1] += _RIDGE / (unit * unit) + _ROUNDING * diagonal(information)
     covariance = invert(apart)
 
     pull = gradient - excess * centre

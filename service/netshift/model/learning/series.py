@@ -180,10 +180,12 @@ def _filter(series: Series, given: Parameters, base: Floats) -> tuple[Floats, Fl
         is_outlier = never
         if largest(score) > OUTLIER:
             is_outlier = score > OUTLIER
-            jump = square * (is_outlier & was_outlier)
-            level_variance += jump
-            with_level += jump
-            total += np.where(is_outlier & ~was_outlier, OUTLIER_ROOM * square, jump)
+            if was_outlier is not never:
+                jump = square * (is_outlier & was_outlier)
+                level_variance += jump
+                with_level += jump
+                total += jump
+            np.add(total, OUTLIER_ROOM * square, out=total, where=is_outlier > was_outlier)
         was_outlier = is_outlier
         state_gain, level_gain = with_state / total, with_level / total
         state += state_gain * error
