@@ -7,6 +7,7 @@ from netshift.arrays import TINY, Flags, Floats, largest
 from netshift.detection.bias import ResidualBias
 from netshift.detection.intervention import (
     INVOLVED,
+    LASTING_AFTER,
     RETURN_EVIDENCE,
     Change,
     log_odds,
@@ -68,7 +69,12 @@ def follow_change(
         restored = replace(
             charts, states={}, surprise=None, change=None, recent=charts.recent[:0], recent_times=()
         )
-        other = read_charts(context, compare(context, former), restored)
+        step = compare(context, former)
+        if charts.bias is not None:
+            # A bias that began again with the change ends with it. Its rate has fallen as 1 / periods since.
+            since = charts.bias.rate > 1 / (age + LASTING_AFTER)
+            restored = replace(restored, bias=_bias_after(context, charts.bias, since, step.estimate.beta))
+        other = read_charts(context, step, restored)
         if not other.signals:
             return other, restored, False
     moved = estimate.beta - look.step.forecast.beta - back
@@ -107,7 +113,7 @@ def take_in(
     if earlier is not None and earlier.former is not None and not recovery:
         change = replace(earlier, shift=updated.state.gaussian.beta - earlier.former.beta, age=0)
     states = states_after(context, charts, look, outlying, involved | (np.abs(smoothed) >= _LEANING))
-    return updated, states, _bias_after(context, charts.bias, involved[: bank.subsets], updated), change
+    return updated, states, _bias_after(context, charts.bias, involved[: bank.subsets], updated.beta), change
 
 
 def without_idle_slope(updated: Updated, change: Change | None) -> Updated:
@@ -151,12 +157,12 @@ def _slope_room(context: StepContext, room: Floats) -> Floats:
 
 
 def _bias_after(
-    context: StepContext, bias: ResidualBias | None, changed: Flags, updated: Updated
+    context: StepContext, bias: ResidualBias | None, changed: Flags, beta: Floats
 ) -> ResidualBias | None:
     """What the coefficients cannot take of a subset's lasting change becomes its bias."""
     kept = bias or ResidualBias(np.zeros(len(changed)), np.zeros(len(changed)))
     changed = changed & ((np.arange(len(changed)) > 0) | (kept.rate > 0))
     if not changed.any():
         return bias
-    left = residuals_at(context, updated.beta)
+    left = residuals_at(context, beta)
     return kept.restarted(changed, left.mean / np.maximum(left.slope[:, 0], TINY))

@@ -38,6 +38,8 @@ from netshift.monitor.tracker.filtering import (
 RECENT_PERIODS = 24
 # The room for estimating an outlier, as a multiple of its own square.
 _OUTLIER_ROOM = 30.0
+# A phase of a likely cycle is unknown while its level is unsure by this many units.
+_UNKNOWN_PHASE = 0.2
 
 
 class Monitored(Struct, frozen=True):
@@ -93,6 +95,8 @@ def monitor_period(
     else:
         updated, bias = update(context, look.step, _squares(context, look)), bias and bias.updated(look.net)
         updated = without_idle_slope(updated, change) if gaussian.blocks == 3 else updated
+        if context.phase is not None and _is_unknown_phase(context):
+            states = context.derived.bank.initial(charts.states)
     if adapts and (signal or (surprise and surprise.signalled)):
         charts = ChartState(states, bias, recent[:0], (), surprise, change)
     else:
@@ -124,6 +128,15 @@ def _learn_holiday(context: StepContext, step: FilterStep) -> Updated:
     updated, effect = pass_over(context, step), context.state.holiday or HolidayEffect.unknown()
     effect = effect.updated(context.holiday, step.estimate, 1 / max(context.moment.per_day, 1))
     return updated._replace(state=replace(updated.state, holiday=effect))
+
+
+def _is_unknown_phase(context: StepContext) -> bool:
+    """The hours of a first weekend all err alike, so their sum would claim more than is known."""
+    seasons, phase = context.state.seasons, context.phase
+    if seasons is None or phase is None or (longest := seasons.cycles[-1]).shape.confirmed:
+        return False
+    doubt = longest.variance.item(longest.phase(phase.position), 0)
+    return bool(doubt > (_UNKNOWN_PHASE * context.model.scale) ** 2)
 
 
 def _squares(context: StepContext, look: ChartStep) -> Floats | None:

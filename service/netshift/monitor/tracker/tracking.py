@@ -31,6 +31,8 @@ from netshift.periods.calendar import Moment
 LONGEST_PREDICTION = 10_000
 # After a change of roster, the level is unsure by this part of the square of the most that it could move.
 _ROSTER_ROOM = 0.1
+# Nodes are all idle or all ordinary, unless the period lies this many standard errors from both.
+_ALL_OR_NONE = 2.5
 
 
 class Tracked(Struct, frozen=True):
@@ -137,7 +139,10 @@ def _rebased(tracker: Tracker, context: StepContext, shift: Floats, periods: int
     period's data decide.
     """
     estimate = compare(context, predict(tracker.filter.gaussian, tracker.model.dynamics, periods)).estimate
-    part = float(np.clip(shift @ estimate.score / max(shift @ estimate.precision @ shift, 1e-300), 0.0, 1.0))
+    precision = max(float(shift @ estimate.precision @ shift), 1e-300)
+    part = min(max(float(shift @ estimate.score) / precision, 0.0), 1.0)
+    if (part - round(part)) ** 2 * precision < _ALL_OR_NONE**2:
+        part = round(part)
     tracker = moved(tracker, part * shift)
     gaussian = tracker.filter.gaussian.inflated(_ROSTER_ROOM * np.outer(shift, shift))
     return replace(tracker, filter=replace(tracker.filter, gaussian=gaussian))
