@@ -19,6 +19,7 @@ from netshift.files.updates import updates
 from netshift.observe.dashboard.board import Board
 from netshift.observe.dashboard.document import render_report
 from netshift.observe.summary import Summary
+from netshift.threads import ONE_BLAS_THREAD
 
 AlarmsOption = Annotated[
     Path | None, typer.Option("--alarms", metavar="FILE", help="Write the alarms here, as JSON Lines.")
@@ -58,6 +59,7 @@ def replay(
     stdout = _Stdout(live=Path("-") in file or on_terminal)
 
     with ExitStack() as stack:
+        stack.enter_context(ONE_BLAS_THREAD)
         alarm_file, report_file = (path and stack.enter_context(replacing(path)) for path in (alarms, report))
         payloads, findings = stack.enter_context(
             reading(file, log, settings, with_bar=not (as_json and on_terminal), is_sent=False)

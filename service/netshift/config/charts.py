@@ -14,6 +14,8 @@ VOLUME_CHARTS = {
 }
 # The charts of the layer of shares.
 SHARE_CHARTS = ("nodes", "pairs", "structure")
+# The charts that are on where a profile names none. Registering another does not add it here.
+DEFAULT_CHARTS = ("residual", "coefficients", "spike", *SHARE_CHARTS)
 
 
 def chart_names() -> list[str]:

@@ -14,7 +14,7 @@ from pydantic import (
 
 from netshift.config.base import Table
 from netshift.config.calendar import MuteSpan, public_holidays, zone_names
-from netshift.config.charts import SHARE_CHARTS, VOLUME_CHARTS, ChartName, chart_names
+from netshift.config.charts import DEFAULT_CHARTS, SHARE_CHARTS, VOLUME_CHARTS, ChartName
 from netshift.config.interval import Interval
 from netshift.config.terms import Term
 from netshift.errors import quoted
@@ -83,7 +83,7 @@ class DynamicsConfig(Table):
 class DetectionConfig(Table):
     """The charts, and how often they may cry wolf."""
 
-    charts: list[ChartName] = Field(default=chart_names(), min_length=1)
+    charts: list[ChartName] = Field(default=list(DEFAULT_CHARTS), min_length=1)
     """The charts that may signal. `["residual"]` is the paper's alone."""
     false_alarm_every: float = Field(default=200, ge=5, le=1e9)
     """ARL0: mean periods between false alarms, for all of a stream's charts together."""
