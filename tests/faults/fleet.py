@@ -97,10 +97,10 @@ class Fleet:
     def ambush(self, signal_name, moment, output):
         moment, output = moment or self.rng.choice(patches.MOMENTS), output or self.rng.choice(self.outputs)
         self.order.write_text(f"{signal_name}:{moment}:{output}")
-        wait_until(
-            lambda: not self.order.exists(), f"an ambush {moment}, on {output}, see {self.order.parent}"
+        (taken,) = wait_until(
+            lambda: list(self.order.parent.glob(f"{self.order.name}.*")),
+            f"an ambush {moment}, on {output}, see {self.order.parent}",
         )
-        (taken,) = self.order.parent.glob(f"{self.order.name}.*")
         taken.unlink()
         return self.workers.pop([worker.pid for worker in self.workers].index(int(taken.suffix[1:])))
 

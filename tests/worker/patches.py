@@ -52,7 +52,10 @@ def ambush(order):
             name, wanted, *kind = Path(order).read_text().split(":")
             if wanted == moment and (kind or ["results"])[0] in kinds:
                 before()
-                Path(order).rename(f"{order}.{os.getpid()}")
+                # While `before` waited, another worker may have taken this order and a new one been given.
+                held = Path(order).rename(f"{order}~{os.getpid()}")
+                name = held.read_text().partition(":")[0] or name
+                held.rename(f"{order}.{os.getpid()}")
                 os.kill(os.getpid(), signal.Signals[name])
 
     class Ambushed(_Wrapper):
