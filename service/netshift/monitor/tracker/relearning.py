@@ -9,7 +9,7 @@ from netshift.detection.innovations import Innovations
 from netshift.detection.scales import informative, learn_scales
 from netshift.detection.spreads import learn_spreads
 from netshift.model.learning.find_cycles import Calendar
-from netshift.model.learning.reference import summarise
+from netshift.model.learning.summary import summarise
 from netshift.monitor.state import ChartState, Derived, LearningBuffer, Tracker
 from netshift.monitor.tracker.filtering import FilterStep, StepContext, Updated, residuals_at
 from netshift.monitor.tracker.fitting import LONGEST_REFERENCE, fit_reference
