@@ -91,7 +91,9 @@ def _is_of_total(explained: Explained) -> bool:
 def _explained(tracked: Tracked, noun: str, layers: Layers | None) -> Explained | None:
     if tracked.monitored is None or not tracked.monitored.look.signals:
         return None
-    return explain(tracked.context, tracked.monitored, noun, layers and partial(_node_weights, layers))
+    return explain(
+        tracked.context, tracked.monitored, noun, None if layers is None else partial(_node_weights, layers)
+    )
 
 
 def _node_weights(layers: Layers, total: float) -> NodeWeights:
