@@ -1,12 +1,12 @@
 """Limits from each statistic's own past, so that they hold for any size and roughness of network.
 
-A chart is the largest of a few *parts*, each over its own limit, and they share the chart's false signals
-equally. A part that is a maximum over many nodes or pairs has an exponential tail, as in Gumbel's law, so
+A chart is the largest of a few *parts*, each over its own limit, and they share the chart's false signals. A
+part that is a maximum over many nodes or pairs has a tail as in Gumbel's law, so
 
     limit = u + beta log(0.1 / rate),
 
-where u is its 90th percentile. A part that is one standardized number has a normal tail. No limit is below
-the one for independent normal scores.
+where u is its 90th percentile; or the same in its square, where it varies as little as normal scores would. A
+part that is one standardized number has a normal tail. The limit for independent normal scores is a floor.
 """
 
 import math

@@ -31,6 +31,8 @@ MOST_PAIRS = 20_000
 # Taking out a node whose evidence is below the density raises the density. Some more go too, to end in few
 # rounds; and if none would, all go that are not above the mean, which is twice the density.
 _PEELED, _ABOVE_MEAN = 1.5, 2.001
+# A node with no more evidence than one new pair gives is in no ring.
+_ONE_PAIR = float(_MOST)
 
 
 class Ring(NamedTuple):
@@ -70,7 +72,7 @@ def densest_ring(now: PairComparison, joined: Joined, weights: Singles, usual: S
         density, without_hub = total / nodes, (total - largest(degree)) / (nodes - 1)
         if without_hub > best.density:
             best = Ring(without_hub, nodes, pairs)
-        stays = degree > _PEELED * density
+        stays = degree > max(_PEELED * density, _ONE_PAIR)
         (kept,) = (stays[source] & stays[target]).nonzero()
         if len(kept) == len(pairs):
             stays = degree > _ABOVE_MEAN * density

@@ -14,7 +14,7 @@ from netshift.arrays import Ints, smallest
 from netshift.shares.arrays import ONE, TINY, ZERO, Singles, pair_ends, single, sums
 from netshift.shares.memory import scores
 from netshift.shares.memory.nodes import WEIGHT, NodeComparison
-from netshift.shares.memory.pace import MOST_ADDED, SHORTEST_SPAN, Pace
+from netshift.shares.memory.pace import MOST_ADDED, Pace
 from netshift.shares.memory.pairs import Joined, PairMemory
 from netshift.shares.memory.scores import Scores
 
@@ -22,8 +22,6 @@ from netshift.shares.memory.scores import Scores
 _ODD = single(2.5)
 # Two Poisson deviations, on the scale of roots. A few light pairs cannot show that their node did not surge.
 _LEEWAY = single(1)
-# Pairs are many, so once grown their pool reads one period in this many. No usual cycle is a multiple of it.
-_POOL_EVERY = 5
 # A rebased weight stands for no more periods than this, however quiet its period was.
 _MOST_PERIODS = 2_000.0
 
@@ -148,9 +146,9 @@ def next_pairs(memory: PairMemory, now: PairComparison, pace: Pace, held: Ints |
     if pace.scored and now.doubt > MOST_ADDED:
         taken *= MOST_ADDED / now.doubt
     taken += memory.amount * pace.pairs_kept
-    if pace.age < SHORTEST_SPAN or pace.age % _POOL_EVERY == 0:
+    if pace.pool_rate:
         counted = scores.informative(now.observed, now.expected)
-        pool = scores.next_pool(pool, now.scores, memory.own, counted, pace, _POOL_EVERY / 2 / pace.span)
+        pool = scores.next_pool(pool, now.scores, memory.own, counted, pace)
     return PairMemory(memory.keys, taken, scores.next_own(memory.own, steps, pace), now.trend, pool)
 
 

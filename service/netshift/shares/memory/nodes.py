@@ -175,7 +175,11 @@ def next_nodes(
         if new := [length for (length, _), factor in zip(phases, now.factors, strict=True) if factor is None]:
             # A phase is met for the first time. What looked like bursts may have been its cycle.
             own = memory.own ** (1 - 1 / new[0])
-    pool = scores.next_pool(memory.pool, now.scores, memory.own, now.counted, pace, 1 / pace.span)
+    pool = (
+        scores.next_pool(memory.pool, now.scores, memory.own, now.counted, pace)
+        if pace.pool_rate
+        else memory.pool
+    )
     return NodeMemory(amount, exposure, own, trend, pool, cycles)
 
 

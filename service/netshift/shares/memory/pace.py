@@ -16,6 +16,8 @@ _RECORD_PRIOR = 20
 FIRST_SCORED = 4
 # No period adds more than this part to the memory. A far busier one is not that much more typical.
 MOST_ADDED = 1 / 3
+# A pool has many members, so once grown it reads one period in this many. No usual cycle is a multiple of it.
+_POOL_EVERY, _POOL_SPAN = 5, 2
 # What has faded is cleared out this often.
 SWEEP_EVERY = 32
 
@@ -34,6 +36,14 @@ class Pace(NamedTuple):
     @property
     def nodes_kept(self) -> float:
         return 1 - 1 / (_NODE_SPAN * self.span)
+
+    @property
+    def pool_rate(self) -> float:
+        """How far the pooled variances move in this period, if at all."""
+        if self.age >= SHORTEST_SPAN and self.age % _POOL_EVERY:
+            return 0.0
+        # The first periods were scored against next to no memory, and are forgotten sooner.
+        return max(_POOL_EVERY / (_POOL_SPAN * self.span), 2 / (self.age + 1)) * (self.age > 0)
 
     @property
     def record_rate(self) -> float:

@@ -109,19 +109,15 @@ def lasting(z: Singles, trend: Singles) -> tuple[Singles, Singles]:
     return trend * _SCALE, z * _SUPPORT
 
 
-def next_pool(pool: Pool, scores: Scores, own: Singles, counted: Singles, pace: Pace, rate: float) -> Pool:
-    if not pace.age:
-        return pool  # nothing was expected of the first period
+def next_pool(pool: Pool, scores: Scores, own: Singles, counted: Singles, pace: Pace) -> Pool:
     squares = scores.z * scores.z * own
     if pace.scored:
         np.minimum(squares, _ORDINARY_SQUARE, out=squares)
     squares *= scores.pooled
     squares *= counted
     classes, shape, size = scores.classes.ravel(), pool.counts.shape, pool.counts.size
-    # The first periods were scored against next to no memory, and are forgotten sooner.
-    rate = max(rate, 2 / (pace.age + 1))
     total, counts = (
-        before + (np.bincount(classes, now.ravel(), size).reshape(shape) - before) * rate
+        before + (np.bincount(classes, now.ravel(), size).reshape(shape) - before) * pace.pool_rate
         for before, now in ((pool.squares, squares), (pool.counts, counted))
     )
     # However crowded a class is, its neighbours lean on it as on one member.
