@@ -61,7 +61,7 @@ def learn_bias(past: Innovations) -> ResidualBias:
     share = past.value[:, :subsets] / np.maximum(past.level, TINY)
     # Periods count by their precision, or those with next to no traffic would decide.
     precision = usable * np.square(past.level / np.maximum(past.std_error[:, :subsets], TINY))
-    precision /= np.maximum(precision.max(0), TINY)
+    precision = precision / np.maximum(precision.max(0), TINY)
     apart = (share - median_where(share, usable)) * np.sqrt(precision)
     variance = variance_about_zero(apart, usable) + TINY
     weight = precision * trust(np.square(apart) / np.maximum(variance, np.mean(np.square(apart), 0) / 4))

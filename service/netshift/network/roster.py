@@ -84,7 +84,8 @@ class Roster:
     def _locate_integers(self, ids: Ints) -> Ints:
         known, positions = self._integer_index
         if known is None:
-            return positions.take(ids + _ONE, mode="clip")
+            found: Ints = positions.take(ids + _ONE, mode="clip")
+            return found
         nearest = np.minimum(known.searchsorted(ids), len(known) - 1)
         return np.where(known[nearest] == ids, positions[nearest], -1)
 

@@ -115,7 +115,9 @@ def _from_format_2(sections: Mapping[str, bytes], earlier: Loaded | None) -> Str
     roster = before.roster if before and unchanged("roster") else load_roster(sections)
     shares = load_shares(sections, before.shares if before and unchanged(SHARES) else None)
     volume = tracker(core.volume, "", before.volume if before else None)
-    activity = core.activity and tracker(core.activity, _ACTIVITY, before.activity if before else None)
+    activity = None
+    if core.activity is not None:
+        activity = tracker(core.activity, _ACTIVITY, before.activity if before else None)
     return _state(core, roster, volume)._replace(activity=activity, shares=shares)
 
 
