@@ -10,7 +10,7 @@ import numpy as np
 
 from netshift.arrays import Floats, Ints
 from netshift.model.families import Family
-from netshift.model.learning.levels import OUTAGE_EVENTS
+from netshift.model.learning.levels import OUTAGE_EVENTS, had_traffic
 from netshift.model.learning.reference import UNSEEN_ERROR, History
 from netshift.model.learning.robust import variance_about_zero
 
@@ -32,12 +32,12 @@ def sharpened(
     s = 2 var((a - b) / sqrt(v_a + v_b)) over the levels of periods that lie side by side or one of the `lags`
     apart, whichever is least. Counts are taken as no steadier than Poisson's.
     """
-    filled = past.events > 0
-    count, level = np.where(filled, past.events, 1.0), past.estimate[:, 0]
+    filled = had_traffic(past, family.linear)
+    count, level = np.where(past.events > 0, past.events, 1.0), past.estimate[:, 0]
     if not family.linear:
         level = np.where(filled, np.log(count) - past.exposure, level)
     variance = 1 / count if family.counts else past.variance[:, 0]
-    usable = past.events * dispersion >= _FEWEST_EVENTS if family.counts else filled | family.linear
+    usable = past.events * dispersion >= _FEWEST_EVENTS if family.counts else filled
     if not usable.any():
         return past, 1.0
     vague = np.median(variance[usable]) * _ENOUGH_EVENTS > unit.item(0) ** 2

@@ -92,8 +92,10 @@ def find_cycles(
             values = _without(values, position, length)
         elif span < 3 * length and calendar.is_likely(length, shapes):
             shapes += calendar.shapes(length, False)
-    if not shapes and (length := search_cycle(values, position)):
-        shapes = [Shape(length)]
+    # Beyond a week of days there may be a fortnight. Shorter periods have too few repeats to search.
+    other = search_cycle(values, position) if not shapes or calendar.per_day == 1 else None
+    if other and all(other > shape.length and other % shape.length == 0 for shape in shapes):
+        shapes.append(Shape(other))
     return shapes
 
 

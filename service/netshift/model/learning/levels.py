@@ -26,6 +26,13 @@ _NOTHING = 1e-3
 _LOG_FLOOR, _LOG_CEILING = -20.0, 60.0
 
 
+def had_traffic(past: History, linear: bool) -> Flags:
+    """Whether anything flowed in each period: (T,). Under a `linear` link only its fit can tell."""
+    if linear:
+        return np.square(past.estimate[:, 0]) >= _NOTHING**2 * past.variance[:, 0]
+    return past.events > 0
+
+
 def plain_levels(past: History, counts: bool) -> tuple[Floats, Floats]:
     """Each period's fit and its variance, (T, p), with a level that rests on that period's count alone."""
     values, variance = past.estimate.copy(), past.variance.copy()
@@ -59,7 +66,7 @@ def settle_levels(past: History, position: Ints, shapes: Sequence[Shape], per_da
 
 def without_blanks(past: History, position: Ints, shapes: Sequence[Shape]) -> History:
     """Gaussian periods without outages: those that are empty in a phase that mostly is not."""
-    empty = np.square(past.estimate[:, 0]) < _NOTHING**2 * past.variance[:, 0]
+    empty = ~had_traffic(past, linear=True)
     closed = np.zeros_like(empty)
     for shape in shapes:
         phase = position % shape.length // shape.stride

@@ -12,7 +12,7 @@ from netshift.model.families import FAMILIES
 from netshift.model.learning.few_pairs import sharpened
 from netshift.model.learning.find_cycles import Calendar, find_cycles, start_of_new_cycle
 from netshift.model.learning.fit import learn
-from netshift.model.learning.levels import plain_levels, settle_levels, without_blanks
+from netshift.model.learning.levels import had_traffic, plain_levels, settle_levels, without_blanks
 from netshift.model.learning.reference import History, Reference
 from netshift.model.learning.trends import levelled
 from netshift.model.learning.views import LearningInputs, explained_by
@@ -58,7 +58,9 @@ def fit_reference(
     elif family.linear and profile.adapts:
         past = without_blanks(past, _positions(past, moment), shapes)
 
-    model, state = tracker.model, tracker.filter
+    model, state, filled = tracker.model, tracker.filter, had_traffic(past, family.linear)
+    # Closed periods of Gaussian weights are all exactly alike, which is no sign that the others are steady.
+    closes = family.linear and not filled.all()
     inputs = LearningInputs(
         unit=model.unit,
         prior=model.prior,
@@ -70,7 +72,7 @@ def fit_reference(
         per_day=moment.per_day,
         mix=derived.mix if shapes and counts and past.mix.all() else None,
         adapts=profile.adapts,
-        least_sampling=_least_sampling(profile, counts, dispersion, share),
+        least_sampling=1.0 if closes else _least_sampling(profile, counts, dispersion, share),
         recent=max(LONGEST_REFERENCE, _affordable(past, tracker) if shapes else profile.reference_periods),
     )
     dynamics, seasons, sampling, gaussian, errors = learn(past, inputs)
@@ -89,8 +91,7 @@ def fit_reference(
     model = replace(model, dynamics=dynamics, sampling=sampling)
     tracker = replace(tracker, model=model, filter=replace(state, gaussian=gaussian, seasons=seasons))
     latest = slice(-len(errors.deviance), None)
-    filled = (past.events[latest] > 0) | (not counts)
-    return tracker, Hindsight(innovations, inputs.position[latest], filled, errors.shocked)
+    return tracker, Hindsight(innovations, inputs.position[latest], filled[latest], errors.shocked)
 
 
 def _rewritten(reference: Reference, since: float, slope: Floats, period: int) -> Reference:
