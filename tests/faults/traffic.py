@@ -38,6 +38,7 @@ class Feeder(threading.Thread):
     def run(self):
         for day in count():
             for number, stream in enumerate(STREAMS):
+                self.rig.producer.poll(0)  # delivery reports fill the queue until they are taken
                 self._send_snapshot(snapshot(stream, day))
                 if self.with_events:
                     self._send_events(DAY * _EVENT_DAYS_A_DAY * (day + number / len(STREAMS)))

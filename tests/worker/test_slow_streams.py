@@ -1,4 +1,4 @@
-"""A stream that takes its time holds up only itself, even on a partition that it shares."""
+"""A slow stream holds up only itself, even on a shared partition. A stuck client stalls none for good."""
 
 import time
 from functools import partial
@@ -71,3 +71,17 @@ def test_streams_that_learn_at_once_hold_up_no_other(rig, gate):
     assert [each["stream"] for each in rig.wait_for("results", 45)[42:]] == ["quick"] * 3
     gate.unlink()
     rig.assert_equal_to_replay()
+
+
+def test_a_call_that_ignores_its_timeout_gets_the_client_replaced(rig):
+    worker = rig.start(partial(patches.blocks_once, "send_offsets_to_transaction"))
+    worker.wait_for_log("started")
+    rig.send(days("abc", 0, 3))
+    rig.assert_equal_to_replay()
+    assert "ignored its timeout" in worker.logs("left the group")[0]["reason"]
+
+
+def test_a_loop_that_is_stuck_ends_the_worker_and_says_where(rig):
+    worker = rig.start(partial(patches.blocks_once, "begin_transaction"), patches.impatient_watchdog)
+    assert worker.wait().status == 1
+    assert "begin_transaction" in worker.logs("stuck")[0]["stack"]

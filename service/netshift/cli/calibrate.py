@@ -7,12 +7,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from netshift.cli.parallel import SeedOption, WorkersOption, run_all
+from netshift.cli.options import SeedOption, WorkersOption
 from netshift.config.profile import DetectionConfig, EstimatorName
 from netshift.detection.calibration import limits_from_peaks, simulate_peaks
 from netshift.detection.charts.bank import bank_for
 from netshift.errors import ConfigError
 from netshift.study.paper import CountFamily
+from netshift.study.parallel import run_all
 from netshift.study.run_lengths import Job, simulate_job, tabulate
 
 DRAWS = 4

@@ -14,8 +14,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from netshift.cli.options import ConfigOption, with_log_options
-from netshift.cli.parallel import SeedOption, WorkersOption, run_all
+from netshift.cli.options import ConfigOption, SeedOption, WorkersOption, with_log_options
 from netshift.cli.reading import reading
 from netshift.cli.simulate import ShiftOption
 from netshift.config.profile import EstimatorName, Profile
@@ -27,6 +26,7 @@ from netshift.study.edge_lists import read_edge_lists
 from netshift.study.known_events import compare_on_events, read_spans
 from netshift.study.learned import QUIET_STREAMS, QuietJob, RecoveryJob, count_episodes, recover_dynamics
 from netshift.study.paper import CountFamily
+from netshift.study.parallel import run_all
 from netshift.study.planted import default_network, plant_changes
 from netshift.study.quiet_networks import SIZES, count_network_episodes, network_jobs, network_records
 from netshift.study.run_lengths import METHODS, Job, Row, delay_ratios, simulate_job, tabulate

@@ -10,6 +10,10 @@ import typer
 
 from netshift.files.log_options import LogOptions, flag
 
+SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same output.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, help="Processes to use. Default: one for each core.")
+]
 ConfigOption = Annotated[
     Path | None,
     typer.Option(

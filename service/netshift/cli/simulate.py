@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from netshift.cli.parallel import SeedOption
+from netshift.cli.options import SeedOption
 from netshift.errors import ConfigError
 from netshift.messages.encode import encode_snapshot
 from netshift.study.paper import CountFamily, ShiftKind

@@ -2,22 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
-import typer
 from rich.console import Console
 from rich.progress import track
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
 
-SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same output.")]
-WorkersOption = Annotated[
-    int | None, typer.Option(min=1, help="Processes to use. Default: one for each core.")
-]
-
 
 def run_all(work: Callable[[Job], Done], jobs: Sequence[Job], workers: int | None) -> list[Done]:
+    """The jobs' results, in their order."""
     console = Console(stderr=True)
     pool = ProcessPoolExecutor(workers)
     try:
