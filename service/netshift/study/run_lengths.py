@@ -14,7 +14,7 @@ from netshift.study.batch import Batch
 from netshift.study.detectors import DefaultCharts, Detector, ResidualChart, ToldCusum
 
 # An estimator's name stands for that estimator under the paper's residual chart. `default` is the three
-# default charts on volume with the whole budget, and `all` the same with what the charts on shares leave them.
+# default charts on volume with the whole budget, and `all` the same with what those on shares leave them.
 Method = Literal["static", "sliding", "kf", "ekf", "iterated", "default", "all", "cusum"]
 METHODS: tuple[Method, ...] = get_args(Method)
 QUIET_PERIODS = 50
