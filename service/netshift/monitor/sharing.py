@@ -22,6 +22,8 @@ from netshift.shares.step import SharesInput, SharesStep, step_shares
 
 # Periods over which a node's usual weight is averaged.
 USUAL_MEMORY = 20
+# The total's score from which one period shows a rise by itself.
+_PLAIN_RISE = 3.0
 # In standard deviations: a lasting change with less evidence than this in any term is one of the total alone.
 _ALONG_TERMS = 3.0
 
@@ -93,6 +95,9 @@ def is_local(shares: SharesStep, volume: Tracked) -> bool:
     observed, expected = float(volume.step.residuals.observed), float(volume.step.residuals.expected)
     judged = any(reading.name == "nodes" and reading.limit for reading in shares.readings)
     if not judged or observed <= expected or volume.context.likelihood.family.signed:
+        return False
+    # A rise that has built up over periods cannot be judged by this one, whose excess may be mere noise.
+    if volume.monitored is None or volume.monitored.look.inputs.scores.item(0) < _PLAIN_RISE:
         return False
     return total_without_few(shares.scene, expected) - expected < (observed - expected) / 2
 

@@ -63,4 +63,4 @@ def tally(likelihood: Likelihood, beta: Floats, contrasts: Floats, centre: Float
         expected = cells.pairs * likelihood.family.mean(beta @ cells.rows)
         sums = sums + np.array([cells.total, expected]) @ members.T
         is_set &= flags.all(1)
-    return Figures(sums[0], sums[1], np.pad(is_set, (sums.shape[1] - len(is_set), 0), constant_values=True))
+    return Figures(sums[0], sums[1], np.pad(is_set, (len(sums[0]) - len(is_set), 0), constant_values=True))

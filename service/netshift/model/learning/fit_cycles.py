@@ -116,7 +116,7 @@ def _noise(
 ) -> Floats:
     """The variance beyond sampling, from differences between periods a cycle apart, or else side by side."""
     precise = usable & (variance <= median_where(variance, usable) * (1 + 1e-9))
-    found = []
+    found: list[Floats] = []
     for lag in (*{shape.length for shape in shapes}, 1):
         before = np.minimum(position.searchsorted(position - lag), len(position) - 1)
         paired = (position[before] == position - lag)[:, None] & precise & usable[before]
@@ -138,9 +138,8 @@ def _prior(
     error = 1 / np.maximum(weights, 1e-300)
     squares, seen = np.square(sums * error), (visits > _SEEN) & (error < np.square(_USELESS_MEAN * unit))
     days = 7 if per_day > 1 and shape.length == 7 * per_day else 1
-    excess, there, errors = (
-        each.reshape(days, -1, len(unit)).swapaxes(0, 1) for each in (squares - error, seen, error)
-    )
+    by_day = np.arange(len(error)).reshape(days, -1).T
+    excess, there, errors = (squares - error)[by_day], seen[by_day], error[by_day]
     counts = there.sum(0)
     kept = counts - (counts * _TRIMMED).astype(np.int64)
     ordered = np.sort(np.where(there, excess, np.inf), axis=0)

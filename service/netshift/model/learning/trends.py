@@ -21,10 +21,8 @@ def steady_slopes(values: Floats, usable: Flags, period: Floats) -> tuple[Floats
     length = len(values) // STRETCHES
     if length < SHORTEST_STRETCH:
         return np.zeros(values.shape[1]), np.zeros(values.shape[1])
-    cut, there, times = (
-        each[-length * STRETCHES :].reshape(STRETCHES, length, -1).swapaxes(0, 1)
-        for each in (values, usable, period)
-    )
+    rows = np.arange(len(values) - length * STRETCHES, len(values)).reshape(STRETCHES, length).T
+    cut, there, times = values[rows], usable[rows], period[rows, None]
     slopes = np.diff(median_where(cut, there), axis=0) / np.diff(np.median(times, axis=0), axis=0)
     slope, variance = slopes.mean(0), slopes.var(0, ddof=1) / len(slopes)
     steady = (slope * slope > LEAST_T**2 * variance) & (2 * there.sum(0) > length).all(0)

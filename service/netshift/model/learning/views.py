@@ -84,9 +84,11 @@ def view_about(centre: Floats, past: History, inputs: LearningInputs) -> View:
 
     basis = np.eye(size)
     basis[0] -= centre
-    recent = (each[-inputs.recent :] for each in (values, variance, seen, past.period))
-    series, middle, offset = _centred(inputs.fixed, *recent)
-    informed, cycles = seen[-inputs.recent :].sum(0) > 0, () if fit is None else fit.cycles
+    recent = slice(-inputs.recent, None)
+    series, middle, offset = _centred(
+        inputs.fixed, values[recent], variance[recent], seen[recent], past.period[recent]
+    )
+    informed, cycles = seen[recent].sum(0) > 0, () if fit is None else fit.cycles
     regular = Regular(effect, doubt, shocks, basis)
     return View(series, middle, offset, informed, cycles, regular, slope, sampling)
 

@@ -26,8 +26,9 @@ LONGEST_REFERENCE = 240
 _CYCLIC_WORK, _LONGEST_CYCLIC = 6_000, 672
 # What lies before a gap of this many references is another stream's past, or a mistyped date.
 _FORGETTING_GAP = 20
-# Counts are never taken as more regular than this part of Poisson's variance; amounts, of their dispersion.
-_LEAST_COUNT_SAMPLING, _LEAST_SAMPLING = 0.1, 1e-4
+# Counts are never taken as more regular than this part of Poisson's variance, or every edit of a timetable
+# would signal; amounts, than that part of their dispersion.
+_LEAST_COUNT_SAMPLING, _LEAST_SAMPLING = 0.3, 1e-4
 
 
 class Hindsight(NamedTuple):
