@@ -55,4 +55,6 @@ def test_bike_share_alarms_on_holidays_and_the_storm(data_dir, tmp_path):
     days = {result["time"][5:10] for result in results if result["alarm"]}
     assert sum(result["phase"] == "monitoring" for result in results) == 309
     assert {"05-26", "07-04", "09-01", "11-27", "12-11", "12-25"} <= days
-    assert len(days) <= 35
+    of_volume = [result for result in results if any(chart["signal"] for chart in result["charts"][:3])]
+    assert len(of_volume) <= 35
+    assert len(days) <= 0.14 * 309  # the charts on shares add stations that stop

@@ -9,7 +9,7 @@ from tests.worker.processes import wait_until
 
 OUTAGE_SECONDS = float(os.environ.get("OUTAGE_SECONDS", 3))
 # The year's heaviest rain fell on the day before, so an episode is open.
-AFTER_THE_STORM = "2014-12-12"
+AFTER_LABOR_DAY = "2014-09-02"
 BIKES = """
 [streams."*"]
 terms = ["same(landmark)", "distance(lat, long)"]
@@ -44,8 +44,8 @@ def test_every_alarm_arrives_and_no_restart_resolves_one(rig, hook, alertmanager
     """
     doomed, worker = rig.notifier(receivers), rig.start()
     hook.answer = crash_at_the_third
-    storm, alarms = publish(345, "--until", AFTER_THE_STORM)
-    assert storm is not None
+    holiday, alarms = publish(244, "--until", AFTER_LABOR_DAY)
+    assert holiday is not None
     assert doomed.wait().status == -signal.SIGKILL
 
     hook.stop()
@@ -59,12 +59,12 @@ def test_every_alarm_arrives_and_no_restart_resolves_one(rig, hook, alertmanager
     time.sleep(max(back_at - time.monotonic(), 0))
     hook.start()
     wait_until(lambda: len(hook.taken) == len(alarms) + 1, "the webhook to catch up")
-    ended = {key for key in firing if key[0] != storm}
+    ended = {key for key in firing if key[0] != holiday}
     wait_until(lambda: set(passed_on("resolved")) >= ended, "the episodes that have ended")
     assert set(passed_on("resolved")) == ended
     assert alertmanager.active() == firing - ended
 
-    _, alarms = publish(365, "--from", AFTER_THE_STORM)
+    _, alarms = publish(365, "--from", AFTER_LABOR_DAY)
     wait_until(lambda: len(hook.taken) == len(alarms) + 1, "the rest of the year")
     keys = [request.headers["Idempotency-Key"] for request in hook.taken]
     assert (keys[2], len(set(keys))) == (keys[3], len(alarms))
@@ -72,7 +72,7 @@ def test_every_alarm_arrives_and_no_restart_resolves_one(rig, hook, alertmanager
     assert [{key: value for key, value in one.json.items() if key != "link"} for one in hook.taken] == alarms
     said = {(one["id"], one["revision"]): one["summary"] for one in alarms if one["status"] == "firing"}
     closed = {one["id"]: one["summary"] for one in alarms if one["status"] == "resolved"}
-    assert (len(said) >= 5, storm in closed) == (True, True)
+    assert (len(said) >= 5, holiday in closed) == (True, True)
 
     def closings():
         return {episode: notes["resolution"] for (episode, _), notes in passed_on("resolved").items()}

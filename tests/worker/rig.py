@@ -202,7 +202,12 @@ class Rig:
     def drain(self, seconds=PATIENCE_SECONDS):
         """Wait until the group has committed the whole input."""
         highs = [high for _, high in self.watermarks("snapshots")]
-        wait_until(lambda: self.group_offsets() == highs, f"no lag, see {self.directory}", seconds)
+        # A collector may still add snapshots, and so the group may pass these.
+        wait_until(
+            lambda: all(map(int.__ge__, self.group_offsets(), highs)),
+            f"no lag, see {self.directory}",
+            seconds,
+        )
 
     def replay(self, snapshots):
         source, alarms = self.directory / "sent.jsonl", self.directory / "alarms.jsonl"

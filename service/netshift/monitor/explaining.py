@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netshift.arrays import Flags, Floats, to_correlation
+from netshift.detection.charts.bank import ChartBank
 from netshift.detection.diagnosis.account import Account, severity_of
 from netshift.detection.diagnosis.causes import (
     NodeWeights,
@@ -49,10 +50,19 @@ def explain(
     evidence, since = (look.inputs.scores, monitored.run) if monitored.run else date_onset(monitored.recent)
     absolute, relative, rescaled = figures.supporting(evidence, family.signed)
     allowed, over = _allowed(context, monitored, figures, absolute, relative)
-    if not over:
+    _, forecast, estimate, residuals, _ = look.step
+    correlation = to_correlation(covariance_of(derived.scoring, forecast, estimate, residuals))
+    # One group's rise pushes the others' scores down, which is no fall for one who wants only falls.
+    borne_out = (absolute | relative) & (np.arange(len(evidence)) > 0)
+    of_groups = all(derived.bank.charts[name].block == "contrasts" for name in over)
+    if not over or (
+        of_groups
+        and (borne_out != allowed).any()
+        and not allowed[rank(evidence, correlation, borne_out)].any()
+    ):
         return None
 
-    members, evidence = _members(context, monitored, figures, evidence, allowed, relative, over)
+    members, evidence = _members(derived.bank, correlation, figures, evidence, allowed, relative, over)
     subjects: list[Contrast | str] = ["", *derived.profile.watch, *derived.contrasts.labels]
     quoted = figures._replace(expected=np.where(relative, rescaled, figures.expected))
     periods = 1 if monitored.run else since
@@ -79,8 +89,8 @@ def explain(
 
 
 def _members(
-    context: StepContext,
-    monitored: Monitored,
+    bank: ChartBank,
+    correlation: Floats,
     figures: Figures,
     evidence: Floats,
     allowed: Flags,
@@ -88,8 +98,6 @@ def _members(
     over: dict[str, Flags],
 ) -> tuple[list[int], Floats]:
     """The members to name, best first, and their evidence. A change of everything is the intercept's."""
-    bank, (_, forecast, estimate, residuals, _) = context.derived.bank, monitored.look.step
-    correlation = to_correlation(covariance_of(context.derived.scoring, forecast, estimate, residuals))
     members, whole = rank(evidence, correlation, allowed), bank.subsets
     total = max(evidence.item(0), evidence.item(whole), key=abs)
     if (
