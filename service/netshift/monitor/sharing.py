@@ -10,12 +10,13 @@ from netshift.config.terms import Term
 from netshift.detection.diagnosis.account import Account, severity_of
 from netshift.detection.diagnosis.causes import NodeWeights
 from netshift.detection.diagnosis.sentence import moment
+from netshift.messages.outputs import Cause
 from netshift.monitor.tracker.resize import origins
 from netshift.monitor.tracker.tracking import Tracked
 from netshift.network.graph import Graph, without_edges
 from netshift.network.roster import COMMUNITY, Roster
 from netshift.shares.communities.names import OTHER
-from netshift.shares.explain.expectations import total_without_few
+from netshift.shares.explain.expectations import node_expectations, total_without_few
 from netshift.shares.journal import SharesState
 from netshift.shares.period import Mix, Phases
 from netshift.shares.step import SharesInput, SharesStep, step_shares
@@ -72,7 +73,31 @@ def share_out(
         rates,
         _mix(volume),
     )
-    return step_shares(shares, given)
+    step = step_shares(shares, given)
+    return _without_mirror_images(step, volume) if step.findings else step
+
+
+def _without_mirror_images(step: SharesStep, volume: Tracked) -> SharesStep:
+    """When others rise, a node that stays as it was loses share. That is no fall, nor the reverse a surge."""
+    moved = 0.0 if volume.monitored is None else volume.monitored.look.inputs.scores.item(0)
+    if volume.monitored is None or not volume.monitored.look.signals or step.scene.family.signed:
+        return step
+    had, predicted, _ = node_expectations(step.scene, float(volume.step.residuals.expected))
+
+    def is_mirror_image(cause: Cause) -> bool:
+        if cause.kind != "node" or cause.observed is None or cause.expected is None:
+            return False
+        node, change = step.scene.roster.locate([cause.name])[0], cause.observed - cause.expected
+        # A cause that counts partners matches no weight.
+        outright = (had[:, node] - predicted[:, node])[np.isclose(had[:, node], cause.observed, rtol=1e-4)]
+        return moved * change < 0 and bool(outright.size) and bool((outright / change < 0.5).all())
+
+    kept = [found for found in step.findings if not is_mirror_image(found.causes[0])]
+    if len(kept) == len(step.findings):
+        return step
+    charts = {found.chart for found in kept}
+    readings = [reading._replace(signal=reading.name in charts) for reading in step.readings]
+    return step._replace(findings=kept, readings=readings)
 
 
 def _mix(volume: Tracked) -> Mix:
