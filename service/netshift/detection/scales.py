@@ -40,19 +40,12 @@ _LEAST_FREEDOM = 3.0
 _FURTHEST = 30.0
 # Normal scores already allow for the error of their scale, which leaves less to allow for in their sums.
 _NORMALISED = 1.6
-# Dynamics that are fitted to a short reference flatter its errors, so between these lengths each period's
-# worth rises from this part to a whole.
-_SHORT_REFERENCE, _LEAST_WORTH = (30, 90), 0.6
 # The most that the square of an EWMA counts, in units of its robust variance, and the least of that.
 _EXCURSION, _LEAST_TYPICAL = 6.25, 0.5
 # Steps of EM for a t distribution's scale, from a robust start.
 _EM_STEPS = 6
 # The baselines' errors may alternate in sign, which narrows an EWMA to as little as this.
 _LEAST_REFIT_INFLATION = 0.3
-
-
-def _worth(periods: int) -> float:
-    return float(np.interp(periods, _SHORT_REFERENCE, (_LEAST_WORTH, 1.0)))
 
 
 class Scales(Struct, frozen=True):
@@ -82,9 +75,7 @@ class Scales(Struct, frozen=True):
         """The limit of a chart that sums over periods, as a t quantile, since its spread is an estimate."""
         if not self.periods:
             return limit
-        freedom = _LEAST_FREEDOM + SLOW_FREEDOM * self.periods * (
-            1 if self.sigma else _NORMALISED * _worth(self.periods)
-        )
+        freedom = _LEAST_FREEDOM + SLOW_FREEDOM * self.periods * (1 if self.sigma else _NORMALISED)
         return float(-stdtrit(freedom, float(ndtr(-min(limit, _FURTHEST)))))
 
 
@@ -150,7 +141,7 @@ def learn_scales(
         scale[members], tail[members] = fit_t(scores[:, members], usable[:, members], 0 if plain else periods)
     residuals = past.value[usable[:, 0], 0]
     sigma = float(residuals.std(ddof=1)) if plain and len(residuals) > 2 and residuals.std() > 0 else None
-    freedom = FREEDOM * periods * (1.0 if plain else _worth(periods)) + MODEL_WEIGHT
+    freedom = FREEDOM * periods + MODEL_WEIGHT
     scales = Scales(scale, np.ones(bank.size), 1 / (1 / tail + 1 / freedom), periods, sigma)
 
     inputs = chart_inputs(past, scales, plain, spread=spread)
