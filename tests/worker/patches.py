@@ -56,7 +56,8 @@ def ambush(order):
                 held = Path(order).rename(f"{order}~{os.getpid()}")
                 name = held.read_text().partition(":")[0] or name
                 held.rename(f"{order}.{os.getpid()}")
-                os.kill(os.getpid(), signal.Signals[name])
+                # Aimed at this thread: a signal to the process lets it run on until another takes it.
+                signal.raise_signal(signal.Signals[name])
 
     class Ambushed(_Wrapper):
         def begin_transaction(self):

@@ -28,7 +28,7 @@ _CYCLIC_WORK, _LONGEST_CYCLIC = 6_000, 672
 _FORGETTING_GAP = 20
 # Counts are never taken as more regular than this part of Poisson's variance, or every edit of a timetable
 # would signal; amounts, than that part of their dispersion.
-_LEAST_COUNT_SAMPLING, _LEAST_SAMPLING = 0.3, 1e-4
+_LEAST_COUNT_SAMPLING, _LEAST_SAMPLING = 0.2, 1e-4
 
 
 class Hindsight(NamedTuple):
