@@ -1,9 +1,12 @@
-"""The defaults on two public data sets with known events."""
+"""The defaults on public data sets with known events."""
 
 import json
 import subprocess
 import sys
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
+NEW_YORK = ZoneInfo("America/New_York")
 ENRON = """
 [streams."*"]
 terms = ["pair(role)"]
@@ -58,3 +61,12 @@ def test_bike_share_alarms_on_holidays_and_the_storm(data_dir, tmp_path):
     of_volume = [result for result in results if any(chart["signal"] for chart in result["charts"][:3])]
     assert len(of_volume) <= 35
     assert len(days) <= 0.14 * 309  # the charts on shares add stations that stop
+
+
+def test_a_late_hour_whose_few_flights_change_their_mix_is_never_forecast_as_a_rush(data_dir, tmp_path):
+    files = [data_dir / "flights/flights.csv.gz", "--nodes", data_dir / "flights/airports.csv"]
+    clock = ["--every", "1h", "--timezone", "America/New_York", "--until", "2013-07-20"]
+    results, _ = replay(tmp_path, "", *files, "--weight", "weight", *clock)
+    hours = ((datetime.fromisoformat(each["time"]).astimezone(NEW_YORK), each) for each in results)
+    late = [result for time, result in hours if time.month > 1 and time.hour >= 22]
+    assert max(result["expected"] for result in late) < 2 * max(result["observed"] for result in late)

@@ -15,9 +15,6 @@ from netshift.model.seasons import Seasons
 
 # The most that one period counts in comparing two models: shocks would favour whichever is vaguer.
 MOST_SAY = 4.0
-# Cycles that share out a total cannot overshoot it, so that view is kept unless the other is this much
-# better.
-_SAFER = 20.0
 # Periods times squared coefficients that are run again to see the errors, which bounds the time of learning.
 _RERUN_WORK, _LONGEST_RERUN = 1_400_000, 1_008
 # With cycles the views are compared on this many, and only the better one is run through more.
@@ -36,15 +33,19 @@ def learn(past: History, inputs: LearningInputs) -> Learned:
     """Coefficients are taken to move independently, either as they stand or about the overall level.
 
     The paper's model is the first. Real traffic often rises and falls as a whole, which is the second.
-    With nothing given, the one that predicts the past better wins.
+    With nothing given, the one that predicts the past better wins. Counts with cycles always take the
+    second: in a phase where the baseline group is idle, the first has two large effects that must cancel.
     """
-    fixed, pasts, views = inputs.fixed, [past], [view_about(np.zeros(len(inputs.unit)), past, inputs)]
+    fixed, centres, mix = inputs.fixed, [np.zeros(len(inputs.unit))], None
     if inputs.evolves and (~inputs.covariates[1:]).any():
         weight = 1 / np.maximum(past.variance[:, 0], np.median(past.variance[:, 0]))
-        centre = np.average(past.centre, 0, weight) * ~inputs.covariates
+        centre, mix = np.average(past.centre, 0, weight) * ~inputs.covariates, inputs.mix
         centre[0] = 0.0
-        pasts.append(past if inputs.mix is None else past.on_total(centre, inputs.covariates))
-        views.append(view_about(centre, pasts[1], inputs))
+        if mix is None:
+            centres.append(centre)
+        else:
+            centres, past = [centre], past.on_total(centre, inputs.covariates)
+    views = [view_about(each, past, inputs) for each in centres]
     fits = learn_together(
         [view.series for view in views],
         inputs.unit,
@@ -52,21 +53,21 @@ def learn(past: History, inputs: LearningInputs) -> Learned:
         None if fixed.noise is None else diagonal(fixed.noise),
         extras=inputs.adapts and fixed.noise is None,
     )
+    # Each phase's spread needs several visits, which the recent periods may not hold.
+    periods = min(len(past.period), _LONGEST_RERUN, max(_RERUN_WORK // len(inputs.unit) ** 2, 2 * _COMPARED))
     first = (
         _COMPARED if inputs.shapes and len(past.period) > 2 * _COMPARED and len(views) > 1 else inputs.recent
     )
-    learned = [_learned(views[at], *fits[at], pasts[at], inputs, first) for at in range(len(views))]
+    learned = [_learned(view, *fit, past, inputs, first) for view, fit in zip(views, fits, strict=True)]
     lead = np.clip(learned[0].errors.deviance - learned[-1].errors.deviance, -MOST_SAY, MOST_SAY)
-    best = int(len(views) > 1 and lead[1:].sum() > (0 if inputs.mix is None else -_SAFER))
-    # Each phase's spread needs several visits, which the recent periods may not hold.
-    periods = min(len(past.period), _LONGEST_RERUN, max(_RERUN_WORK // len(inputs.unit) ** 2, 2 * _COMPARED))
+    best = int(len(views) > 1 and lead[1:].sum() > 0)
     chosen = learned[best]
     if inputs.shapes and periods > first:
-        chosen = _learned(views[best], *fits[best], pasts[best], inputs, periods)
-    if not best or inputs.mix is None or chosen.seasons is None:
+        chosen = _learned(views[best], *fits[best], past, inputs, periods)
+    if mix is None or chosen.seasons is None:
         return chosen
     beta = chosen.state.beta
-    intercept = (centre @ beta - inputs.mix.log_mean(beta)) * np.eye(len(beta))[0]
+    intercept = (centre @ beta - mix.log_mean(beta)) * np.eye(len(beta))[0]
     return chosen._replace(
         state=chosen.state.moved(intercept), seasons=replace(chosen.seasons, shares_out=True)
     )
