@@ -26,7 +26,7 @@ _NAMED_TABLES = {
 def fields_of(kind: Any) -> dict[str, Any]:
     """A table's keys with their types; empty for anything else."""
     if isinstance(kind, type) and issubclass(kind, BaseModel):
-        return {name: field.annotation for name, field in kind.model_fields.items()}
+        return {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
     return {}
 
 
@@ -58,9 +58,12 @@ def _locate(location: tuple[int | str, ...]) -> tuple[Keys, Any]:
     keys: Keys = ()
     kind: Any = Config
     for step in map(str, location):
-        if (inner := type_under(kind, step)) is None:
+        if get_origin(kind) is list:  # the step is a position in it
+            kind = get_args(kind)[0]
+        elif (inner := type_under(kind, step)) is not None:
+            keys, kind = (*keys, step), inner
+        else:
             break
-        keys, kind = (*keys, step), inner
     return keys, kind
 
 
