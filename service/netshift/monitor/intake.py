@@ -15,6 +15,7 @@ from netshift.messages.decode import decode_parts
 from netshift.messages.fields import write_time
 from netshift.messages.frame import Frame, SentNodes
 from netshift.messages.outputs import Alarm, Result
+from netshift.monitor.cautions import cautions
 from netshift.monitor.corrections import Published, amend, publish
 from netshift.monitor.state import StreamState
 from netshift.monitor.step import advance
@@ -128,6 +129,7 @@ def _advance(
         notes.append(
             f"No profile in the configuration matches {quoted(frame.stream)}, so the defaults apply."
         )
+    notes += cautions(profile, past.previous.roster if past.previous else None, state.roster)
     if notes or result.revision != frame.revision:
         result = result.model_copy(update={"notes": notes + result.notes, "revision": frame.revision})
     if kind != "next" and stream.state is not None:
