@@ -70,6 +70,13 @@ def test_month_ends_that_keep_signalling_get_a_note_that_names_the_term():
     seen = Watched(snapshots)
     assert seen.signals == ends[1:]
     assert seen.noted('set terms = ["pair(team)", "calendar(month_end)"]') == ends[2:]
+    assert seen.noted("set holidays to your country") == ends[2:]
+
+
+def test_that_note_is_silent_about_holidays_that_are_set():
+    seen = Watched(month_ends(125)[1], holidays="US")
+    assert seen.noted("calendar(month_end)")
+    assert seen.noted("set holidays") == []
 
 
 def test_with_the_term_month_ends_are_expected_and_a_missing_one_signals():

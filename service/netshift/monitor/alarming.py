@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from netshift.config.profile import Profile
 from netshift.detection.diagnosis.account import Account
 from netshift.detection.diagnosis.causes import NodeWeights
 from netshift.detection.episodes import Episode, fire, news_first, stayed_quiet, went_on
@@ -21,6 +22,8 @@ from netshift.shares.explain.expectations import node_expectations
 _EXPLAINS = 0.5
 # The kinds of day that a note points out, when they signal in two months running.
 _SUGGESTED = ("month_end", "month_start")
+# Many public holidays fall on such days, and then the term would be the wrong remedy.
+_OR_HOLIDAYS = ' If those days were public holidays, set holidays to your country instead, such as "DE".'
 
 
 class Outcome(NamedTuple):
@@ -125,7 +128,7 @@ def _with_what_stayed(episode: Episode, layers: Layers) -> Episode:
 
 
 def suggest_calendar(
-    earlier: tuple[tuple[str, int], ...], moment: Moment, terms: list[str], notes: list[str]
+    earlier: tuple[tuple[str, int], ...], moment: Moment, terms: list[str], profile: Profile, notes: list[str]
 ) -> tuple[tuple[str, int], ...]:
     """After a signal, note a kind of day that signalled last month too. Gives each kind's last such month."""
     months = dict(earlier)
@@ -137,6 +140,7 @@ def suggest_calendar(
                 notes.append(
                     f"The {name.replace('_', ' ')} has signalled two months running. "
                     f"If that is usual, set terms = [{listed}]."
+                    + ("" if profile.holidays or profile.is_baseline else _OR_HOLIDAYS)
                 )
             months[name] = month
     return tuple(months.items())

@@ -100,7 +100,7 @@ def _advance(
     )
     fields, tracker = model_fields(volume, predicted, ticked.cadence.interval), volume.tracker
     if outcome.of_volume:
-        months = suggest_calendar(months, volume.context.moment, fields["model"].terms, notes)
+        months = suggest_calendar(months, volume.context.moment, fields["model"].terms, profile, notes)
     buffer = count_episode(tracker.buffer, outcome.of_volume and not before, tracker.filter.seen, profile)
     result = Result(
         stream=frame.stream,
