@@ -2,8 +2,10 @@
 
 from zoneinfo import ZoneInfo
 
+import pytest
 from rich.console import Console
 
+from netshift.api import as_config
 from netshift.messages.outputs import Cause
 from netshift.observe.summary import Summary
 from netshift.observe.terminal import render_alarm, render_result
@@ -38,3 +40,40 @@ def test_the_summary_has_each_streams_clock_and_cycles_and_counts_a_corrected_pe
     assert "mail  2024-01-01 01:00 to 2024-01-02 01:00 (Europe/Berlin)" in text
     assert "Periods of 1d: 2, of which muted: 1;" in text
     assert "seasons of 24 and 168" in text
+
+
+def summed_up(*periods, **profile):
+    summary, console = Summary(ZoneInfo("UTC"), as_config(profile)), Console(width=300)
+    for period in periods:
+        summary.record(*period)
+    with console.capture() as captured:
+        console.print(summary)
+    return captured.get()
+
+
+@pytest.mark.parametrize(
+    ("resolution", "ending"),
+    [
+        ("returned", "back as expected"),
+        ("new_normal", "stayed, and is the new normal"),
+        ("restarted", "the model started afresh"),
+    ],
+)
+def test_the_summary_says_how_an_episode_ended(resolution, ending):
+    closing = alarm(period=3, id="episode-0", status="resolved", resolution=resolution)
+    text = summed_up((result(alarm=True), [alarm()]), (result(period=3), [closing]))
+    assert f"resolved 2024-01-04 ({ending})" in text
+
+
+@pytest.mark.parametrize(
+    ("profile", "fields", "words"),
+    [
+        ({}, {}, "a shorter --every, or a lower `learn`"),
+        ({"season": 7}, {}, "a lower `learn`"),
+        ({"season": 52, "learn": 60}, {}, "a lower `learn`"),
+        ({"season": 52}, {}, "A `season` of 52 makes learning last three cycles, which is 156 periods."),
+        ({}, {"phase": "monitoring", "muted": True}, "Every period after learning was muted"),
+    ],
+)
+def test_the_summary_says_why_nothing_was_monitored(profile, fields, words):
+    assert words in summed_up((result(**{"phase": "learning"} | fields), []), **profile)

@@ -55,7 +55,7 @@ def replay(
     )
     on_terminal = sys.stdout.isatty()
     as_json = output_format == "json" or (output_format is None and not on_terminal)
-    summary, board = Summary(zone), Board.for_report()
+    summary, board = Summary(zone, settings), Board.for_report()
     stdout = _Stdout(live=Path("-") in file or on_terminal)
 
     with ExitStack() as stack:

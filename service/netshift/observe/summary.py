@@ -9,13 +9,40 @@ from rich.console import Console, ConsoleOptions, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
-from netshift.messages.outputs import Alarm, Result
+from netshift.config.profile import Profile
+from netshift.config.root import Config
+from netshift.messages.outputs import Alarm, Resolution, Result
 from netshift.observe.filters import zone_of
 from netshift.observe.terminal import SEVERITY_STYLES, format_time, printable, render_causes
 
 _MOST_STREAMS = 20
 _MOST_NOTES = 12
 _MOST_EPISODES = 30
+_ENDINGS: dict[Resolution | None, str] = {
+    "returned": " (back as expected)",
+    "new_normal": " (stayed, and is the new normal)",
+    "restarted": " (the model started afresh)",
+    None: "",
+}
+
+
+def is_monitored(result: Result) -> bool:
+    """Whether a chart could have signalled in this period."""
+    return result.phase == "monitoring" and not result.muted
+
+
+def why_unmonitored(latest: Result, profile: Profile, every: str) -> str:
+    """For a stream with no monitored period. `every` names the option that sets a period's length."""
+    if latest.phase == "monitoring":
+        return "Every period after learning was muted, so nothing was monitored."
+    advice = f"Give more data, a shorter {every}, or a lower `learn` in the configuration."
+    if profile.reference_periods > profile.learn:
+        advice = (
+            f"A `season` of {max(profile.cycles):,} makes learning last three cycles, which is "
+            f"{profile.reference_periods:,} periods. Give more data, leave `season` out, or set `learn` to "
+            "fewer periods."
+        )
+    return f"Still learning at the end, so nothing was monitored. {advice}"
 
 
 @dataclass
@@ -41,7 +68,7 @@ class _Stream:
 
     def count(self, result: Result, times: int) -> None:
         self.periods += times
-        self.monitored += times * (result.phase == "monitoring" and not result.muted)
+        self.monitored += times * is_monitored(result)
         self.muted += times * result.muted
         self.signals += times * result.alarm
         self.self_loops += times * result.self_loops
@@ -56,9 +83,9 @@ def _line(indent: int, text: str | Text, style: str = "") -> RenderableType:
 class Summary:
     """Gathers results in bounded memory for each stream, and prints itself through Rich."""
 
-    def __init__(self, zone: tzinfo) -> None:
-        """`zone` is for streams that name no clock."""
-        self._zone = zone
+    def __init__(self, zone: tzinfo, config: Config | None = None) -> None:
+        """`zone` is for streams that name no clock, and `config` is the one that the run has."""
+        self._zone, self._config = zone, config or Config()
         self._streams: dict[str, _Stream] = {}
 
     def record(self, result: Result, alarms: Iterable[Alarm]) -> None:
@@ -129,8 +156,8 @@ class Summary:
         if stream.more_notes:
             yield _line(2, f"Further notes, which the JSON results hold: {stream.more_notes:,}", "dim")
         if not stream.monitored:
-            advice = "Give more data, a shorter --every, or a lower `learn` in the configuration."
-            yield _line(2, f"Still learning at the end, so nothing was monitored. {advice}", "yellow")
+            profile = self._config.profile_for(latest.stream)
+            yield _line(2, why_unmonitored(latest, profile, "--every"), "yellow")
         elif not stream.episode_count:
             yield _line(2, f"No change found. Periods monitored: {stream.monitored:,}.", "green")
         else:
@@ -144,7 +171,8 @@ class Summary:
         span = " to ".join(dict.fromkeys(map(when, (opening.time, episode.last_signal))))
         facts = [", ".join((episode.resolved or episode.firing[-1]).charts)]
         facts += [f"onset {when(opening.onset)}"] if opening.onset != opening.time else []
-        facts += [f"resolved {when(episode.resolved.time)}" if episode.resolved else "still open"]
+        closing = episode.resolved
+        facts += [f"resolved {when(closing.time)}{_ENDINGS[closing.resolution]}" if closing else "still open"]
         yield Text()
         heading = (f"{span}  {severity}", SEVERITY_STYLES[severity])
         yield _line(2, Text.assemble(heading, "  ", printable("; ".join(facts))))
