@@ -4,7 +4,7 @@ import html
 import json
 import subprocess
 import sys
-from datetime import date
+from datetime import UTC, date, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +13,8 @@ import pytest
 from matplotlib import image, pyplot
 
 from netshift import Alarm, ConfigError, NetshiftError, Result, analyze, to_row
+from netshift.analysis.plot import plot_stream
+from tests.page import samples
 
 ROOT = Path(__file__).parents[2]
 OFFICE = ROOT / "examples/office"
@@ -88,7 +90,6 @@ def test_frames_have_their_columns_and_types_with_no_alarm(library, office):
     analysis = analyze(library.DataFrame(MAIL), every="1d")
     assert (len(analysis.alarms), list(analysis.alarms.columns)) == (0, list(office.alarms.columns))
     assert str(analysis.results["expected"].dtype).lower() == "float64"
-    assert repr(analysis) == "<Analysis of 'events': 3 periods, 0 episodes>"
     assert analysis.plot().get_supxlabel() == "No alarms."
 
 
@@ -119,8 +120,59 @@ def test_replays_other_flags_are_keywords():
     frame = pd.DataFrame(MAIL | {"euros": [1.5, 2, 3, 4]})
     analysis = analyze(frame, every="1d", weight="euros", start=date(2024, 3, 31), stream="pay")
     assert [(row["stream"], row["observed"]) for row in rows_of(analysis.results)] == [("pay", 5), ("pay", 4)]
-    with pytest.raises(TypeError, match=r"no keyword 'zone'.*timezone"):
+    with pytest.raises(TypeError, match=r"no keyword 'zone'; it has config, .*timezone"):
         analyze(frame, zone="UTC")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "advice"),
+    [
+        ({"holidays": "DE"}, "config={'holidays': 'DE'}"),
+        ({"min_change": 0.2}, "config={'detection': {'min_change': 0.2}}"),
+    ],
+)
+def test_a_setting_given_as_a_keyword_is_shown_its_place(keywords, advice):
+    with pytest.raises(TypeError) as raised:
+        analyze(pd.DataFrame(MAIL), **keywords)
+    assert str(raised.value).endswith(advice)
+
+
+@pytest.mark.parametrize(
+    ("length", "text"),
+    [(pd.Timedelta("7D"), "1w"), (timedelta(days=1), "1d"), (timedelta(minutes=90), "90m")],
+)
+def test_a_period_may_be_a_timedelta(length, text):
+    given, written = (analyze(pd.DataFrame(MAIL), every=every).results for every in (length, text))
+    assert rows_of(given) == rows_of(written)
+
+
+@pytest.mark.parametrize("length", [timedelta(), timedelta(days=-1), pd.Timedelta(days=1, nanoseconds=1)])
+def test_a_timedelta_must_be_positive_whole_seconds(length):
+    with pytest.raises(ConfigError, match=r"every= .* is not an interval"):
+        analyze(pd.DataFrame(MAIL), every=length)
+
+
+def test_an_analysis_that_monitored_nothing_says_so(office):
+    analysis = analyze(pd.DataFrame(MAIL), every="1d")
+    assert repr(analysis) == (
+        "<Analysis of 'events': 3 periods, 0 episodes; still learning, so nothing was monitored>"
+    )
+    assert analysis.notes[-1] == (
+        "Still learning at the end, so nothing was monitored. "
+        "Give more data, a shorter `every`, or a lower `learn` in the configuration."
+    )
+    assert "monitored" not in repr(office) + "".join(office.notes)
+
+
+def test_the_notes_tell_of_settings_that_do_not_apply():
+    frame, config = pd.DataFrame(MAIL), {"streams": {"messages": {"label": "nmae"}}}
+    unnamed, named = (analyze(frame, every="1d", config=config, stream=name) for name in (None, "messages"))
+    assert unnamed.notes[-2] == (
+        "No profile in the configuration matches the stream 'events', so the defaults apply. "
+        "Its patterns are ['messages']. Name the stream with stream=."
+    )
+    assert named.notes[-2] == "label = 'nmae' is no attribute of any node, so nodes go by their ids."
+    assert "No profile" not in "".join(named.notes)
 
 
 @pytest.mark.parametrize("library", [pd, pl])
@@ -176,6 +228,18 @@ def test_the_plot_shows_the_traffic_and_the_sentences(office, replayed):
     assert lines["observed"] == [result.observed for result in replayed[0]]
     assert lines["expected"][-1] == replayed[0][-1].expected
     assert any(" ".join(one.summary.split()[:8]) in figure.get_supxlabel() for one in replayed[1])
+    pyplot.close("all")
+
+
+def test_the_plot_tells_an_episode_by_its_opening_sentence_and_ranks_it_by_its_strongest():
+    alarms = [samples.alarm(period=at, severity="warning" if at else "info") for at in range(6)]
+    alarms.append(samples.alarm(period=7, id="episode-0", revision=1, severity="critical"))
+    caption = plot_stream([samples.result(period=at) for at in range(8)], alarms, UTC).get_supxlabel()
+    assert caption.splitlines()[:2] == [
+        "6 episodes; the strongest:",
+        "1  2024-01-01  Traffic from CEO rose in period 0.",
+    ]
+    assert "period 7" not in caption
     pyplot.close("all")
 
 

@@ -4,15 +4,17 @@ import re
 import warnings
 from contextlib import closing
 from dataclasses import fields, replace
-from datetime import date
+from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeGuard
 from zoneinfo import ZoneInfo
 
 from netshift.analysis.frames import library_of, timezone_of
-from netshift.analysis.outcome import Analysis
+from netshift.analysis.notes import monitoring_notes
+from netshift.analysis.outcome import Analysis, standing
 from netshift.api import Settings, as_config, load_config
+from netshift.config.profile import DetectionConfig, Profile
 from netshift.errors import ConfigError, NetshiftError
 from netshift.files.findings import Findings
 from netshift.files.log_options import LogOptions, flag
@@ -29,7 +31,7 @@ def analyze(
     events: Any,
     nodes: Any = None,
     *,
-    every: str | None = None,
+    every: str | timedelta | None = None,
     time: str | None = None,
     source: str | None = None,
     target: str | None = None,
@@ -39,9 +41,10 @@ def analyze(
 ) -> Analysis:
     """Monitors a whole log: a pandas or Polars frame with a row for each interaction, or a file's path.
 
-    `nodes` is a frame or a file with a row for each node. `every` is the length of a period, such as "1d",
-    and the next four name columns; what is left out is chosen as by `netshift replay`. `config` is what
-    `Monitor` takes, or the path of a TOML file. `options` are replay's other flags, such as `timezone`.
+    `nodes` is a frame or a file with a row for each node. `every` is the length of a period, such as "1d"
+    or a timedelta, and the next four name columns; what is left out is chosen as by `netshift replay`.
+    `config` is what `Monitor` takes, or the path of a TOML file. `options` are replay's other flags, such as
+    `timezone`.
 
     Rows that cannot be read are refused, with a warning. Raises NetshiftError if none can be used.
     """
@@ -72,7 +75,8 @@ def analyze(
     title = paths[0].name if paths else log.stream or ""
     # Snapshots may name their own zone.
     zone = log.zone if log.timezone or found[-1].result is None else ZoneInfo(found[-1].result.model.timezone)
-    return Analysis(found, findings.lines, title, zone, library_of(events) or library_of(nodes))
+    notes = [*findings.lines, *monitoring_notes(standing(found), settings, findings.is_event_log)]
+    return Analysis(found, notes, title, zone, library_of(events) or library_of(nodes))
 
 
 def _is_path(given: object) -> TypeGuard[str | PathLike[str]]:
@@ -84,14 +88,34 @@ def _log_options(given: dict[str, Any]) -> LogOptions:
     options: dict[str, Any] = {}
     for name, value in given.items():
         if name not in _KEYWORDS.values():
-            raise TypeError(f"analyze() has no keyword {name!r}; it has {', '.join(_KEYWORDS.values())}")
+            raise TypeError(_no_keyword(name, value))
         if value is None or name == "max_unpacked":
             options[name] = value
         elif name in _FILE_KEYWORDS:
             options[name] = Path(value)
+        elif isinstance(value, timedelta):
+            options[name] = _duration(value)
         else:
             options[name] = value.isoformat() if isinstance(value, date) else str(value)
     return LogOptions(**options)
+
+
+def _duration(length: timedelta) -> str:
+    """In ISO 8601, if it is a positive number of whole seconds. Any other is left for the reader to refuse.
+
+    >>> _duration(timedelta(hours=25))
+    'P1DT3600S'
+    """
+    is_whole = length > timedelta() and not length % timedelta(seconds=1)
+    return f"P{length.days}DT{length.seconds}S" if is_whole else str(length)
+
+
+def _no_keyword(name: str, value: object) -> str:
+    problem = f"analyze() has no keyword {name!r}"
+    if name in Profile.model_fields or name in DetectionConfig.model_fields:
+        setting = {name: value} if name in Profile.model_fields else {"detection": {name: value}}
+        return f"{problem}; it is a key of the configuration, so write config={setting!r}"
+    return f"{problem}; it has config, {', '.join(_KEYWORDS.values())}"
 
 
 def _in_keywords(text: str) -> str:

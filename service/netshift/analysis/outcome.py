@@ -18,6 +18,7 @@ from netshift.files.output_file import replacing, writing_to
 from netshift.messages.outputs import Cause, Result
 from netshift.observe.dashboard.board import Board
 from netshift.observe.dashboard.document import render_report
+from netshift.observe.summary import is_monitored
 from netshift.observe.terminal import printable
 
 if TYPE_CHECKING:
@@ -37,9 +38,9 @@ class Analysis:
         self, updates: Sequence[Update], notes: list[str], title: str, zone: ZoneInfo, library: Library | None
     ) -> None:
         self.notes = notes
-        """What was chosen, assumed, left out or refused in reading the events."""
+        """What was chosen, assumed, left out or refused in reading the events, and what was not monitored."""
         self._updates, self._title, self._zone, self._library = updates, title, zone, library
-        self._results = _standing(update.result for update in updates if update.result)
+        self._results = standing(updates)
         self._alarms = [alarm for update in updates for alarm in update.alarms]
 
     @cached_property
@@ -99,13 +100,19 @@ class Analysis:
     def __repr__(self) -> str:
         episodes = {(alarm.stream, alarm.id) for alarm in self._alarms}
         amounts = f"{counted(len(self._results), 'period')}, {counted(len(episodes), 'episode')}"
+        watched = {result.stream for result in self._results if is_monitored(result)}
+        phases = {result.stream: result.phase for result in self._results if result.stream not in watched}
+        if phases:
+            state = "still learning" if set(phases.values()) == {"learning"} else "muted"
+            which = f" in {counted(len(phases), 'stream')}" if watched else ""
+            amounts += f"; {state}, so nothing was monitored{which}"
         return f"<Analysis of {quoted(self._title)}: {amounts}>"
 
 
-def _standing(results: Iterable[Result]) -> list[Result]:
+def standing(updates: Iterable[Update]) -> list[Result]:
     """By stream. A result takes the place of any that were given for its own period, or for later ones."""
     streams: dict[str, list[Result]] = {}
-    for result in results:
+    for result in (update.result for update in updates if update.result):
         kept = streams.setdefault(result.stream, [])
         while kept and kept[-1].time >= result.time:
             kept.pop()

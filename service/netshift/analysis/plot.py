@@ -85,14 +85,16 @@ def _draw_episodes(axes: Axes, days: Any, results: Sequence[Result], alarms: Seq
 
 
 def _explain(axes: Axes, alarms: Sequence[Alarm], zone: tzinfo) -> str:
-    """Number the strongest episodes on `axes`, and give their sentences."""
+    """Number the strongest episodes on `axes`, and give their opening sentences, as the report does."""
 
     def strength(alarm: Alarm) -> tuple[int, float]:
         size = max((abs(cause.size) for cause in alarm.causes), default=0)
         return list(_SEVERITY_COLOURS).index(alarm.severity), size
 
-    firing = sorted((alarm for alarm in alarms if alarm.status == "firing"), key=strength)
-    episodes = sorted({alarm.id: alarm for alarm in firing}.values(), key=strength)
+    firing = [alarm for alarm in alarms if alarm.status == "firing"]
+    opening = {alarm.id: alarm for alarm in reversed(firing)}
+    peaks = {alarm.id: strength(alarm) for alarm in sorted(firing, key=strength)}
+    episodes = [opening[episode] for episode in sorted(peaks, key=peaks.__getitem__)]
     lines = [f"{len(episodes)} episodes; the strongest:"] if len(episodes) > _EPISODES_EXPLAINED else []
     for number, alarm in enumerate(sorted(episodes[-_EPISODES_EXPLAINED:], key=lambda one: one.time), 1):
         day = dates.date2num(alarm.time)  # type: ignore[no-untyped-call]
