@@ -42,6 +42,29 @@ def test_a_change_that_singles_nothing_out_shows_the_parts_far_from_expected(vis
     )
 
 
+@pytest.mark.parametrize(
+    ("part", "hint"), [(0, "nothing flowed anywhere"), (0.1, "no one node is the cause")]
+)
+def test_a_fall_of_the_whole_network_does_not_look_local(visitor, board, part, hint):
+    fallen = network().model_dump()
+    for each in fallen["nodes"] + fallen["edges"]:
+        each["observed"] = part * each["expected"]
+    totals = {"observed": part * 100, "expected": 100}
+    cause = {"name": "intercept", "kind": "coefficient", "direction": "down", "size": 9} | totals
+    board.record(result(period=60), [alarm(period=60, network=fallen, causes=[cause], **totals)])
+    page = visitor.report(board)
+    expect(page.locator(".picture h4")).to_contain_text(hint)
+    expect(page.locator(".figures tbody th")).to_contain_text(["▼"] * 6)
+
+
+def test_a_tall_window_lists_seven_episodes_without_scrolling(visitor):
+    board = Board()
+    record_life(board, shocks=range(15, 50, 5))
+    episodes = visitor.report(board).locator(".episodes")
+    expect(episodes.locator("li")).to_have_count(7)
+    assert episodes.evaluate("list => list.scrollHeight <= list.clientHeight")
+
+
 def test_messages_of_the_first_release_show(visit):
     added = {"severity", "network", "timezone"}
     old = alarm(period=0).model_dump_json(

@@ -143,5 +143,5 @@ function showEpisodes() {
   ]);
   redraw(episodesCard.evidence, [alarm], () => alarm && evidence(episode, alarm));
   // A resolved alarm describes the episode's last firing period, and so does that one's picture.
-  showNetwork(episode?.alarms.findLast((each) => each.revision <= alarm.revision && each.network)?.network);
+  showNetwork(episode?.alarms.findLast((each) => each.revision <= alarm.revision && each.network));
 }

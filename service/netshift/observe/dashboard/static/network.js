@@ -12,7 +12,7 @@ const picture = {
   hint: el("span.hint"),
   pointed: el("p.pointed"),
   table: el("div"),
-  network: null,
+  alarm: null,
   graph: null,
   drawnFrom: null,
 };
@@ -41,10 +41,21 @@ const byChange = (a, b) => b.changed - a.changed || gapOf(b) - gapOf(a);
 
 const isSpread = ({ nodes, edges }) => ![...nodes, ...edges].some(({ changed }) => changed);
 
+/** Whether the first cause has the whole network's figures, give or take rounding, and no node is a cause. */
+const isOfWhole = ({ causes, observed, expected }) =>
+  causes.length > 0 &&
+  causes.every(({ kind }) => kind !== "node") &&
+  causes[0].observed === observed &&
+  Math.abs(causes[0].expected - expected) < Math.abs(expected) / 1000;
+
+const isOutage = ({ observed, network }) => observed === 0 && network.nodes.every((node) => !node.observed);
+
 /** Where a change is spread over the network and singles nothing out, the parts far from expected show it. */
-function markStrays(network) {
+function markStrays(network, outage) {
+  // One light pair may be empty by chance, but in an outage none is.
   const isFar = (part) =>
-    gapOf(part) > weightOf(part) / 4 && (!isCount() || gapOf(part) > 1.5 * Math.sqrt(weightOf(part)));
+    gapOf(part) > weightOf(part) / 4 &&
+    (outage || !isCount() || gapOf(part) > 1.5 * Math.sqrt(weightOf(part)));
   const marked = (parts) => parts.map((part) => ({ ...part, changed: isFar(part) }));
   return { ...network, nodes: marked(network.nodes), edges: marked(network.edges) };
 }
@@ -207,8 +218,9 @@ function figuresTable(heading, parts) {
   );
 }
 
-function showNetwork(network) {
-  picture.network = network;
+function showNetwork(alarm) {
+  const network = alarm?.network;
+  picture.alarm = alarm;
   picture.node.hidden = !network?.nodes.length;
   const width = picture.canvas.clientWidth;
   const signature = JSON.stringify([network, width, colour("card")]);
@@ -218,12 +230,11 @@ function showNetwork(network) {
   picture.graph = null;
   if (!width) return;
 
-  const spread = isSpread(network);
-  const parts = partsOf(spread ? markStrays(network) : network);
-  fill(
-    picture.hint,
-    spread ? "no one node is the cause; these stray most" : "what changed, among its neighbours",
-  );
+  const outage = isOutage(alarm);
+  const spread = outage || isOfWhole(alarm) || isSpread(network);
+  const parts = partsOf(spread ? markStrays(network, outage) : network);
+  const hint = spread ? "no one node is the cause; these stray most" : "what changed, among its neighbours";
+  fill(picture.hint, outage ? "nothing flowed anywhere in the network" : hint);
   // A narrow box makes up for it in height.
   const height = Math.round(
     Math.min(Math.max((parts.nodes.length * 9000) / width, 270), width < 450 ? 480 : 380),
@@ -250,4 +261,4 @@ function showNetwork(network) {
 }
 
 // Drawing changes the box's height, which must not happen while the browser reports its size.
-new ResizeObserver(() => requestAnimationFrame(() => showNetwork(picture.network))).observe(picture.canvas);
+new ResizeObserver(() => requestAnimationFrame(() => showNetwork(picture.alarm))).observe(picture.canvas);
