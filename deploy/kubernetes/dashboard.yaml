@@ -24,7 +24,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: dashboard
-          image: netshift:0.1.0
+          image: netshift:0.2.0
           args: [dashboard, --config, /etc/netshift/netshift.toml, --http, "0.0.0.0:9470"]
           ports:
             - {name: http, containerPort: 9470}

@@ -35,7 +35,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: netshift}
       containers:
         - name: worker
-          image: netshift:0.1.0
+          image: netshift:0.2.0
           args: [serve, --config, /etc/netshift/netshift.toml]
           ports:
             - {name: http, containerPort: 9464}

@@ -4,7 +4,7 @@ resources: [deployment.yaml, service.yaml, disruption-budget.yaml, dashboard.yam
 images:
   - name: netshift
     newName: netshift # where you pushed the image
-    newTag: 0.1.0
+    newTag: 0.2.0
 # The generated name holds a hash of the file, so an edit replaces all workers at once.
 configMapGenerator:
   - name: netshift

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tests.behaviour.modes import MODES
+from tests.behaviour.traffic import quietly
 from tests.worker.rig import in_parts
 
 FOLLOWING = 12  # periods that are kept to come after the stored state
@@ -61,6 +63,18 @@ def _weekly(day):
     return -0.9 * (day % 7 >= 5)
 
 
+def _interrupted(mode, periods):
+    (snapshots, profile), name = MODES[mode], f"{mode}-{periods}"
+    named = [sent | {"stream": name, "time": sent["time"].isoformat()} for sent in snapshots]
+    return Case(quietly(profile), named[:periods], named[periods : periods + FOLLOWING])
+
+
+def _corrected(case):
+    """The latest period is replaced after the state was stored."""
+    latest = case.before[-1]
+    return case._replace(after=[latest | {"revision": 1, "edges": latest["edges"][::2]}, *case.after])
+
+
 def cases():
     made = [
         _case("blank", {"family": "gamma"}, 2, lambda day: -99 * (day < 2), "gamma"),
@@ -81,5 +95,10 @@ def cases():
         _case("paper-kf", PAPER | {"estimator": "kf"}, 19, family="gaussian"),
         _case("paper-static", PAPER | {"estimator": "static"}, 19),
         _case("paper-sliding", PAPER | {"estimator": "sliding", "window": 3}, 19),
+        # From format 2 on.
+        *(_interrupted("calendar", periods) for periods in (39, 42, 52, 66)),
+        *(_interrupted(mode, 52) for mode in ("gamma", "gaussian", "community")),
+        _interrupted("hours", 91),
+        _corrected(_case("corrected", TERMS, 24)),
     ]
     return {case.after[0]["stream"]: case for case in made}

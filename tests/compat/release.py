@@ -1,4 +1,4 @@
-"""What the release wrote, and what it promised about all that comes later."""
+"""What each release wrote, and what it promised about all that comes later."""
 
 import gzip
 import json
@@ -9,32 +9,71 @@ from jsonschema import Draft202012Validator
 
 from netshift import Profile
 
-FIXTURES = Path(__file__).parent / "fixtures" / "e29d100"
+FIXTURES = Path(__file__).parent / "fixtures"
 EXACT = 1e-9
 WORDS = ("notes", "summary")  # for people, and free to improve
 
 
-def fixture(name):
-    path = FIXTURES / name
-    data = path.read_bytes() if path.exists() else gzip.decompress((FIXTURES / f"{name}.gz").read_bytes())
-    return json.loads(data) if name.endswith(".json") else data
+class Release:
+    """`resolutions` name how open episodes rightly end, where that is not as the release had it."""
 
+    def __init__(self, name, resolutions=None):
+        self.name, self.resolutions = name, resolutions or {}
+        self.config, self.streams = map(self.fixture("streams.json").get, ("config", "streams"))
+        self.surface = self.fixture("surface.json")
+        self._schemas = {
+            f"{kind}s": Draft202012Validator(self.fixture(f"{kind}.schema.json"))
+            for kind in ("result", "alarm")
+        }
 
-CONFIG, STREAMS = map(fixture("streams.json").get, ("config", "streams"))
-SURFACE = fixture("surface.json")
-_SCHEMAS = {f"{kind}s": Draft202012Validator(fixture(f"{kind}.schema.json")) for kind in ("result", "alarm")}
+    def __str__(self):
+        return self.name
 
+    def fixture(self, name):
+        path = FIXTURES / self.name / name
+        data = (
+            path.read_bytes() if path.exists() else gzip.decompress(path.with_name(f"{name}.gz").read_bytes())
+        )
+        return json.loads(data) if name.endswith(".json") else data
 
-def is_the_paper(name):
-    """Only here are the numbers promised. Elsewhere a later release may detect better."""
-    profile = Profile(**CONFIG["streams"][name])
-    return not profile.adapts and profile.detection.charts == ["residual"]
+    def is_the_paper(self, name):
+        """Only here are the numbers promised. Elsewhere a later release may detect better."""
+        profile = Profile(**self.config["streams"][name])
+        return not profile.adapts and profile.detection.charts == ["residual"]
 
+    def assert_valid(self, outputs):
+        for kind, schema in self._schemas.items():
+            for message in outputs[kind]:
+                schema.validate(message)
 
-def assert_valid(outputs):
-    for kind, schema in _SCHEMAS.items():
-        for message in outputs[kind]:
-            schema.validate(message)
+    def assert_goes_on(self, name, outputs):
+        """`outputs` are what a stream's stored state made of its next snapshots."""
+        stream = self.streams[name]
+        results, recorded = outputs["results"], stream["outputs"]["results"]
+        self.assert_valid(outputs)
+        assert [(each["time"], each["phase"]) for each in results] == [
+            (r["time"], r["phase"]) for r in recorded
+        ]
+        assert not [note for result in results for note in result["notes"] if "afresh" in note]
+        if self.is_the_paper(name):
+            return assert_same_as_the_paper(outputs, stream["outputs"], name)
+
+        first, then = results[0], recorded[0]
+        assert_same(first, {key: then[key] for key in ("nodes", "edges", "observed", "missed_periods")}, name)
+        assert first["expected"] == (then["expected"] and pytest.approx(then["expected"], rel=0.02))
+        assert list(first["beta"]) == list(then["beta"])
+        # In the period after that one-day shock the first release saw a lasting change, which there is not.
+        if name != "watched-shock":
+            for term, value in then["beta"].items():
+                assert first["beta"][term] == pytest.approx(value, abs=then["std_error"][term]), term
+        assert [each["alarm"] for each in results] == [each["alarm"] for each in recorded]
+        if episode := (stream["latest_result"] or {}).get("episode"):
+            own = [alarm for alarm in outputs["alarms"] if alarm["id"] == episode]
+            published = stream["latest_alarm"]["revision"]
+            assert [alarm["revision"] - published for alarm in own] == list(range(1, len(own) + 1))
+            *_, last = (alarm for alarm in stream["outputs"]["alarms"] if alarm["id"] == episode)
+            assert own[-1]["resolution"] == self.resolutions.get(name, last["resolution"])
+        return None
 
 
 def assert_same(found, recorded, place=""):
@@ -63,28 +102,6 @@ def assert_same_as_the_paper(outputs, recorded, name):
     assert turns(outputs["alarms"]) == turns(recorded["alarms"]), name
 
 
-def assert_goes_on(name, outputs):
-    """`outputs` are what a stream's stored state made of its next snapshots."""
-    stream = STREAMS[name]
-    results, recorded = outputs["results"], stream["outputs"]["results"]
-    assert_valid(outputs)
-    assert [(each["time"], each["phase"]) for each in results] == [(r["time"], r["phase"]) for r in recorded]
-    assert not [note for result in results for note in result["notes"] if "afresh" in note]
-    if is_the_paper(name):
-        return assert_same_as_the_paper(outputs, stream["outputs"], name)
-
-    first, then = results[0], recorded[0]
-    assert_same(first, {key: then[key] for key in ("nodes", "edges", "observed", "missed_periods")}, name)
-    assert first["expected"] == (then["expected"] and pytest.approx(then["expected"], rel=0.02))
-    assert list(first["beta"]) == list(then["beta"])
-    # In the period after that one-day shock the release saw a lasting change, which there is not.
-    if name != "watched-shock":
-        for term, value in then["beta"].items():
-            assert first["beta"][term] == pytest.approx(value, abs=then["std_error"][term]), term
-    assert [each["alarm"] for each in results] == [each["alarm"] for each in recorded]
-    if episode := (stream["latest_result"] or {}).get("episode"):
-        own = [alarm for alarm in outputs["alarms"] if alarm["id"] == episode]
-        published = stream["latest_alarm"]["revision"]
-        assert [alarm["revision"] - published for alarm in own] == list(range(1, len(own) + 1))
-        assert own[-1]["resolution"] == {"watched-shock": "returned", "new-level": "new_normal"}[name]
-    return None
+FIRST = Release("e29d100", {"watched-shock": "returned", "new-level": "new_normal"})
+RELEASES = (FIRST, Release("0.2.0"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=str)

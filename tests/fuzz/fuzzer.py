@@ -16,7 +16,7 @@ from netshift import Monitor, SnapshotError, StateError
 from netshift.storage.parts import seal, unseal
 from netshift.storage.sections import HEADER, framed
 from netshift.storage.streams import load_stream, store_stream
-from tests.compat.release import fixture
+from tests.compat.release import FIRST
 from tests.core.streams import KNOWN, TERMS, Students
 from tests.fuzz.disorder import try_disorder
 from tests.messages.strategies import damage, write
@@ -46,7 +46,7 @@ TOKENS = [
     b"0",
 ]
 HANG_SECONDS = 60
-FORMAT_1 = unseal("monitor", fixture("monitor.bin"), dict[str, dict[str, bytes]])
+FORMAT_1 = unseal("monitor", FIRST.fixture("monitor.bin"), dict[str, dict[str, bytes]])
 
 
 @cache

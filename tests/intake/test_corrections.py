@@ -3,7 +3,7 @@
 import pytest
 
 from netshift import Monitor, SnapshotError
-from tests.compat.release import CONFIG, STREAMS, fixture
+from tests.compat.release import FIRST
 from tests.intake.days import NODES, PROFILE, Run, day, days
 from tests.worker.rig import in_parts
 
@@ -81,11 +81,11 @@ def test_a_saved_monitor_can_be_corrected(restarts):
 
 
 def test_a_stream_of_the_first_release_can_be_corrected_from_its_next_period_on(restarts):
-    stream, monitor = STREAMS["paper-episode"], Monitor.load(fixture("monitor.bin"), CONFIG)
+    stream, monitor = FIRST.streams["paper-episode"], Monitor.load(FIRST.fixture("monitor.bin"), FIRST.config)
     with pytest.raises(SnapshotError, match="an earlier release"):
         monitor.update(stream["before"][-1] | {"revision": 1, "edges": []})
     monitor.update(stream["after"][0] | {"edges": []})
-    monitor = Monitor.load(monitor.save(), CONFIG) if restarts else monitor
+    monitor = Monitor.load(monitor.save(), FIRST.config) if restarts else monitor
     result = monitor.update(stream["after"][0] | {"revision": 1}).result
     assert result.beta == pytest.approx(stream["outputs"]["results"][0]["beta"], abs=1e-9)
     assert monitor.update(stream["before"][-1]).outcome == "repeat"
