@@ -14,6 +14,8 @@ _BARE, _FILLED, _IDENTIFIED, _DESCRIBED, _COUPLED = range(5)
 _COUPLE = 2  # the closest pairing
 _ALSO_TIMES = {"start", "end", "stop"}
 _LEAST_SHARED_NODES = 3  # Two columns of flags share two.
+_FAR_MORE = 2  # times as many nodes
+_PLAIN_NODES = {*FILLERS, "user"}
 
 
 class _Claim(NamedTuple):
@@ -84,12 +86,49 @@ def _rivals(source: _Claim, target: _Claim, claims: list[list[_Claim]], spare: l
     return rivals
 
 
+def _shared(pair: Pair) -> int:
+    """How many nodes stand in both. A rating from 1 to 5 lies within any ids that count from 1."""
+    fewer, more = sorted(pair, key=lambda column: len(column.nodes))
+    return 0 if fewer.is_scale and len(more.nodes) > _FAR_MORE * len(fewer.nodes) else fewer.shared(more)
+
+
+def _to_suggest(pairs: list[Pair]) -> list[Pair]:
+    """The likeliest first, where neither names nor values decide."""
+
+    def order(pair: Pair) -> tuple[int, ...]:
+        source, target = pair
+        # An id and a name of the same thing go together in every row.
+        is_twin = (
+            len(set(zip(source.rows, target.rows, strict=True))) == len(source.nodes) == len(target.nodes)
+        )
+        return (
+            source.is_row_id + target.is_row_id,
+            -_shared(pair),
+            sum(column.is_category or column.is_scale or not column.values for column in pair),
+            is_twin,
+            -sum(column.has(IDENTIFIERS) for column in pair),
+        )
+
+    return sorted(pairs, key=order)
+
+
+def finer_pair(ends: Pair, free: list[Column]) -> Pair | None:
+    """Two more columns that are named alike and share far more nodes: accounts, say, beside their banks."""
+    spare = [c for c in free if c not in ends and c.name and not (c.is_measure or c.is_row_id or c.is_epoch)]
+    spare = [column for column in spare if not column.has(MEASURES)]
+    pairs = [(source, target) for source, target in combinations(spare, 2) if source.name == target.name]
+    sources, targets = ([claim for c in spare for claim in _claims(c, side, False)] for side in (0, 1))
+    pairs += [(s.column, t.column) for s, t in product(sources, targets) if _pairing(s, t)]
+    best = max(pairs, key=_shared, default=None)
+    return best if best and _shared(best) >= _FAR_MORE * max(len(ends[0].nodes | ends[1].nodes), 1) else None
+
+
 def _by_values(pairs: list[Pair], spare: list[Column]) -> list[Pair]:
     """The pair that shares far more nodes than any other does."""
-    ranked = sorted(pairs, key=lambda pair: -pair[0].shared(pair[1]))
+    ranked = sorted(pairs, key=lambda pair: -_shared(pair))
     # Columns of small numbers share values by chance, and are no rivals of texts that share more.
     rivals = [pair for pair in ranked[1:] if ranked[0][0].numbers or not pair[0].numbers]
-    best, second, *_ = [source.shared(target) for source, target in (ranked[0], *rivals[:1])] + [0]
+    best, second, *_ = [*map(_shared, (ranked[0], *rivals[:1])), 0]
     if best < max(_LEAST_SHARED_NODES, 2 * second):
         return []
     # Two columns of counts share values too.
@@ -112,8 +151,13 @@ def find_ends(free: list[Column], source: Column | None, target: Column | None) 
         first = found[0]
         pairs = list(dict.fromkeys((source.column, target.column) for source, target in found))
         pairs += _rivals(*first, claims, spare)
+        # The 1 and 2 of h1 and h2 say which end is which, but not that these are the nodes.
+        is_numbered = first[0].word == "1" and not set(first[0].rest) <= _PLAIN_NODES
+        if is_numbered and not (source or target) and (finer := finer_pair(pairs[0], free)):
+            pairs = list(dict.fromkeys([finer, *pairs]))
         vague = max(first[0].doubt, first[1].doubt) == _DESCRIBED and not _pairing(*first)
         lone = vague and not first[0].column.looks_like(first[1].column) and set(spare) - set(pairs[0])
+        pairs.sort(key=lambda pair: pair[0].is_row_id + pair[1].is_row_id)
         return pairs, len(pairs) == 1 and not lone
 
     # At most one end has a telling name. The other is the only column left, or the one that looks like it.
@@ -133,7 +177,7 @@ def find_ends(free: list[Column], source: Column | None, target: Column | None) 
             column.is_category for column in left_over
         )
     alike = _by_values(pairs, spare) if pairs else []
-    return alike or sorted(pairs, key=lambda pair: -pair[0].shared(pair[1])), bool(alike)
+    return alike or _to_suggest(pairs), bool(alike)
 
 
 def has_telling_name(column: Column) -> bool:

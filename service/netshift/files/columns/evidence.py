@@ -20,6 +20,9 @@ _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
 _FORMS = {"address": r"\S+@\S+", "host": r"\d+(\.\d+){3}|[0-9a-f]*:[0-9a-f:]*:[0-9a-f]*"}
 # Two columns draw on one set of nodes if this share of the smaller's values is in both.
 _LEAST_SHARED = 0.2
+# A row's id has a value of its own in this share of the rows: an export may repeat a few.
+_LEAST_DISTINCT = 0.95
+_TOP_OF_A_SCALE = 10
 
 
 class Column:
@@ -87,6 +90,19 @@ class Column:
     def is_category(self) -> bool:
         """It has a value or two in many rows, as a status has."""
         return len(self.nodes) <= 2 and len(self.values) >= _MANY_ROWS
+
+    @cached_property
+    def is_row_id(self) -> bool:
+        """Nearly every row has a value of its own, and not only another list of the same nodes."""
+        entries = {entry.strip() for node in self.nodes for entry in node.split(",")}
+        distinct = min(len(set(self.values)), len(entries))
+        return len(self.values) >= _MANY_ROWS and distinct >= _LEAST_DISTINCT * len(self.values)
+
+    @cached_property
+    def is_scale(self) -> bool:
+        """It has a few small whole numbers in many rows, as a rating has."""
+        is_few = len(self.values) >= _MANY_ROWS and len(self.nodes) <= _TOP_OF_A_SCALE + 1
+        return is_few and self.is_within(0, _TOP_OF_A_SCALE)
 
     @cached_property
     def form(self) -> str:

@@ -3,9 +3,6 @@
 import re
 from itertools import product
 
-from netshift.files.log_options import LogOptions
-from netshift.files.tables.layout import Expected
-
 
 def _list(names: str) -> list[str]:
     return names.split()
@@ -87,29 +84,3 @@ def tokens(name: str) -> list[str]:
     text = " ".join(words(re.sub(r"(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[^\W\d])(?=[12]\b|[12]_)", " ", name)))
     text = re.sub(r"\b(drop|pick) (off|up)\b", r"\1\2", text)
     return _GLUED.sub(r"\1 \2", text).split()
-
-
-def named_columns(options: LogOptions) -> list[str]:
-    """The columns that the options ask for."""
-    given = filter(None, (options.time, options.source, options.target, options.weight))
-    return [name.strip() for names in given for name in names.split(",")]
-
-
-def expected_log(options: LogOptions) -> Expected:
-    given = {name.casefold() for name in named_columns(options)}
-    usual = {
-        *TIMES,
-        *SIDES[0],
-        *SIDES[1],
-        *WEIGHTS,
-        *_list("i j u v a b node1 node2 id1 id2 user1 user2 year month"),
-    }
-    telling = {*TIME_WORDS, *SIDES[0], *SIDES[1]} - {"at", "an"}
-
-    def is_name(name: str) -> bool:
-        if name.casefold() in given and not name.isdecimal():
-            return True
-        parts = words(name)
-        return "".join(parts) in usual or (bool(telling & set(parts)) and not re.search(r"[,;\t|]", name))
-
-    return Expected(is_name, least_width=3, needs_values=True)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from netshift.errors import ConfigError
+from netshift.files.columns.cautions import about_ends, about_time
 from netshift.files.columns.ends import Pair, find_ends, has_telling_name
 from netshift.files.columns.evidence import Column
 from netshift.files.columns.matrix import find_matrix, melted
@@ -29,7 +30,7 @@ class Roles(NamedTuple):
     targets: list[int]
     weight: int | None
     note: str | None
-    """What was chosen, unless the options said it all."""
+    """What was chosen, unless the options said it all, and what is odd about it."""
     is_named: bool
     """Options or names gave the ends, rather than values or there being no others."""
     questions: list[Question]
@@ -43,22 +44,10 @@ def holds_times(table: Table, options: LogOptions) -> bool:
     return named or bool(find_when(columns, options)) or (bool(options.time) and not any(table.names))
 
 
-def _spelling(table: Table, at: int) -> str:
-    """How an option names this column."""
-    name = table.names[at]
-    return (
-        name
-        if name and [other.casefold() for other in table.names].count(name.casefold()) == 1
-        else str(at + 1)
-    )
-
-
 def _question(table: Table, role: str, candidates: list[int], likeliest: int | None) -> Question:
     labels = [table.label(at) for at in dict.fromkeys(candidates)]
     doubt = f" ({' or '.join(labels)}?)" if 0 < len(labels) <= _MOST_NAMED else ""
-    return Question(
-        f"the {role}{doubt}", role, "COLUMN" if likeliest is None else _spelling(table, likeliest)
-    )
+    return Question(f"the {role}{doubt}", role, "COLUMN" if likeliest is None else table.spelling(likeliest))
 
 
 def _worded(table: Table, questions: list[Question]) -> list[Question]:
@@ -72,10 +61,14 @@ def _worded(table: Table, questions: list[Question]) -> list[Question]:
 
 
 def _end_questions(table: Table, pairs: list[Pair], given: dict[str, list[Column]]) -> list[Question]:
-    sides = {role: [pair[side].at for pair in pairs] for side, role in enumerate(_ENDS)}
+    sides = {role: [pair[side] for pair in pairs] for side, role in enumerate(_ENDS)}
     unsure = [role for role in sides if role not in given]
     unsure = [role for role in unsure if len(set(sides[role])) != 1] or unsure
-    return [_question(table, role, sides[role], sides[role][0] if pairs else None) for role in unsure]
+    likely = {role: [column.at for column in sides[role] if not column.is_row_id] for role in unsure}
+    return [
+        _question(table, role, some, some[0] if some and not sides[role][0].is_row_id else None)
+        for role, some in likely.items()
+    ]
 
 
 def _of_matrix(
@@ -167,13 +160,17 @@ def find_roles(table: Table, options: LogOptions) -> Roles:
         raise Unclear(questions)
 
     ends = pairs[0]
+    notes = [_note(table, whens[0], ends, given, free)] if len(given) < len(_ROLES) else []
+    if "time" not in given:
+        notes += about_time(table, whens[0], [c for c in columns if c not in (*ends, *taken)])
+    notes += about_ends(table, ends, free, is_chosen=not given.keys() & set(_ENDS))
     return Roles(
         table,
         whens[0],
         ends[0].at,
         [column.at for column in given.get("target", [ends[1]])],
         given["weight"][0].at if "weight" in given else None,
-        _note(table, whens[0], ends, given, free) if len(given) < len(_ROLES) else None,
+        " ".join(notes) or None,
         all(end in taken or has_telling_name(end) for end in ends),
         questions,
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from netshift.config.interval import Interval
@@ -19,9 +20,11 @@ _RANGES = {
     "hour": (0, 23), "minute": (0, 59), "second": (0, 60),
 }  # fmt: skip
 _OFFSET = re.compile(r"([-+](0\d|1[0-4]):?(00|30|45)|Z|UTC|GMT)\]?")
+_COUNT = re.compile(r"-?[0-9]{1,9}")
 _COUNTED_UNITS = {unit + end: unit + "s" for unit in ("week", "day", "hour", "minute") for end in ("", "s")}
 _PATTERN_GRAINS = {"%Y": Interval(12, "mo"), "%Y%m": Interval(1, "mo")}
 _SAMPLED_TIMES = 200
+_IN_A_DAY = (1, 24, 24 * 60, 24 * 60 * 60)  # days, hours, minutes and seconds
 
 
 class Piece(NamedTuple):
@@ -39,6 +42,8 @@ class When(NamedTuple):
     """The same, for small numbers."""
     has_origin: bool = False
     """--origin gave the year, and is not what the times count from."""
+    is_summed: bool = False
+    """The columns are a count of days, then an hour, and perhaps a minute and a second."""
 
     @property
     def columns(self) -> list[int]:
@@ -46,6 +51,10 @@ class When(NamedTuple):
 
     def texts(self, table: Sequence[Sequence[str]]) -> Sequence[str]:
         """Each row's time as one trimmed text."""
+        if self.is_summed:
+            rows = list(zip(*(trimmed(table[at]) for at in self.columns), strict=True))
+            days = {row: _in_days(row) for row in set(rows)}
+            return [days[row] for row in rows]
         if len(self.columns) == 1 and not self.pattern:
             return trimmed(table[self.columns[0]])
         if len(self.pieces) > 1 and all(piece.template == "{}" for piece in self.pieces):
@@ -68,6 +77,18 @@ class When(NamedTuple):
         grains = [grain_of(text) for text in texts if not unit]
         grain = max(grains, key=grains.count, default=None) if "%" not in (time_format or "") else None
         return time_format, unit, _PATTERN_GRAINS.get(time_format or "", grain)
+
+
+def _in_days(cells: tuple[str, ...]) -> str:
+    """A day and its hour as one number, with no decimal mark that --decimal could read otherwise.
+
+    >>> _in_days(("2", "12")), _in_days(("2", "noon"))
+    ('2500000000e-9', '2 noon')
+    """
+    wholes = [cell.removesuffix(".0") for cell in cells]
+    if not all(map(_COUNT.fullmatch, wholes)):
+        return " ".join(cells).strip()
+    return f"{sum(int(whole) * 10**9 // parts for whole, parts in zip(wholes, _IN_A_DAY, strict=False))}e-9"
 
 
 def _piece(template: str, *columns: Column) -> Piece:
@@ -168,9 +189,18 @@ def around(column: Column, columns: list[Column]) -> When:
     )
 
 
+def with_hour(when: When, columns: list[Column]) -> When:
+    """`when`, and if it is a count of days, the hour that one of `columns` is named for."""
+    parts = _parts(columns)
+    clock = [parts[part] for part in takewhile(parts.__contains__, ("hour", "minute", "second"))]
+    if when.unit != "days" or not clock:
+        return when
+    return when._replace(pieces=(*when.pieces, *(_piece("{}", column) for column in clock)), is_summed=True)
+
+
 def of_several(given: list[Column]) -> When:
     """The time whose columns were all named, from the year down or as a date and a time of day."""
-    for when in (*from_parts(given), around(given[0], given)):
+    for when in (*from_parts(given), with_hour(around(given[0], given), given)):
         if len(when.columns) == len(given):
             return when
     if given[0].is_within(*_RANGES["year"]):

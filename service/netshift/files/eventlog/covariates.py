@@ -10,7 +10,7 @@ from netshift.arrays import Floats, Ints
 from netshift.config.interval import Interval
 from netshift.errors import ConfigError, NetshiftError, quoted
 from netshift.files.columns.evidence import Column
-from netshift.files.columns.names import expected_log
+from netshift.files.columns.heading import expected_log
 from netshift.files.columns.time_search import find_when
 from netshift.files.columns.when import When
 from netshift.files.eventlog.side_table import SideTable, read_side_table

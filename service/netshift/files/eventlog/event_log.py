@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netshift.config.root import Config
-from netshift.files.columns.names import expected_log, named_columns
+from netshift.files.columns.heading import expected_log, named_columns
 from netshift.files.columns.roles import holds_times
 from netshift.files.eventlog.covariates import Covariates
 from netshift.files.eventlog.coverage import whole_periods

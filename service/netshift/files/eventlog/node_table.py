@@ -34,7 +34,15 @@ def expected_nodes(options: LogOptions) -> Expected:
         usual = "".join(parts) in (*_ID_NAMES, *_OTHER_NAMES) or (parts[-1:] == ["id"] and len(parts) <= 3)
         return usual and not re.search(r"[,;\t|]", name)
 
-    return Expected(is_name, least_width=1, needs_values=False)
+    def agreement(names: list[str], sample: list[list[str]]) -> int:
+        """A column that is named as the ids does not mostly repeat itself."""
+        ids = [options.node_id.casefold()] if options.node_id else _ID_NAMES[:5]
+        return -sum(
+            name.casefold() in ids and 2 * len(set(values)) <= len(values)
+            for name, values in zip(names, sample, strict=False)
+        )
+
+    return Expected(is_name, least_width=1, needs_values=False, agreement=agreement)
 
 
 def _problem(name: str, node: Node) -> str | None:

@@ -45,7 +45,7 @@ class BlockSplitter:
 
     def _by_bytes(self, text: str) -> Columns | None:
         (delimiter, aligned, _), width = self._dialect, self._width
-        if not delimiter.isascii() or (aligned and ('"' in text or not text.isascii())):
+        if len(delimiter) > 1 or not delimiter.isascii() or (aligned and ('"' in text or not text.isascii())):
             return None
         data = text.encode() + PADDING
         raw = np.frombuffer(data, np.uint8)[: -len(PADDING)]
@@ -83,6 +83,10 @@ class BlockSplitter:
         if aligned:
             word = re.compile(DATE_AND_CLOCK + r"|\S+")
             rows = list(map(word.findall if keeps_times and ":" in text else str.split, lines))
+        elif len(delimiter) > 1:
+            if '"' in text:
+                return None
+            rows = [line.split(delimiter) for line in lines]
         else:
             try:
                 rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))

@@ -26,6 +26,8 @@ _WORDS = {False: re.compile(_WORD.format("")), True: re.compile(_WORD.format(DAT
 _ESCAPE = re.compile(r'\\[\\"]')
 # Room for a long mail's body, and yet an end to the search that one stray quote starts.
 _MOST_LINES_IN_A_ROW = 20_000
+REPEATED_MARK = re.compile(r"([:;|,~^*@$!])\1+")
+"""A delimiter such as `::`. It stands in for quotes, which are then characters like any other."""
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 # An unused column, such as a mail's body, may be longer than the default of 128 KB.
@@ -48,7 +50,8 @@ class Dialect(NamedTuple):
         if self.aligned:
             found = _WORDS[self.keeps_times].findall(line)
             return [word or inner.replace('""', '"') for inner, word in found]
-        fields = next(self._reader(iter([line]))) if '"' in line else line.split(self.delimiter)
+        has_quotes = '"' in line and len(self.delimiter) == 1
+        fields = next(self._reader(iter([line]))) if has_quotes else line.split(self.delimiter)
         return [field.strip(BLANK) for field in fields]
 
     def _reader(self, lines: Iterator[str]) -> "Reader":
@@ -93,6 +96,9 @@ def dialects(delimiter: str | None) -> list[Dialect]:
     if delimiter is None:
         return [*map(Dialect, "\t;|,"), *spaced]
     delimiter = _NAMES.get(delimiter.lower(), delimiter)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ConfigError(f"--delimiter takes one character, or tab or space, not {quoted(delimiter)}")
+    if (len(delimiter) != 1 or delimiter in '"\r\n') and not REPEATED_MARK.fullmatch(delimiter):
+        raise ConfigError(
+            f"--delimiter takes one character, or tab or space, or a repeated mark such as ::, "
+            f"not {quoted(delimiter)}"
+        )
     return spaced if delimiter == " " else [Dialect(delimiter)]

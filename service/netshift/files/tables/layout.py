@@ -27,6 +27,8 @@ class Expected(NamedTuple):
     least_width: int
     needs_values: bool
     """Each row holds a number or a date, so a line without one is no row."""
+    agreement: Callable[[list[str], list[list[str]]], int]
+    """How well names suit the columns of values below them. Above 0, they do more than not."""
 
 
 class Layout(NamedTuple):
@@ -40,6 +42,8 @@ class Layout(NamedTuple):
     fit: tuple[bool, int, float]
     declared: bool = False
     """The file's format names the columns, and every line with a comment's mark is a comment."""
+    unnamed: int = 0
+    """How many more fields the rows fill than the header has. `names` has an empty one last for each."""
 
 
 def is_filler(line: str) -> bool:
@@ -80,6 +84,24 @@ def _is_header(row: list[str], below: list[list[str]], expected: Expected) -> bo
     return not _has_value(row) and len(fresh) == sum(map(bool, row))
 
 
+def _loose_header(dialect: Dialect, line: str, rows: list[list[str]], expected: Expected) -> list[str] | None:
+    """The names in the line above a table that has no plain header: it is a comment, or has too few fields.
+
+    Titles and remarks stand there too, so the names must suit the values, and must not read like prose.
+    """
+    names, _ = dialect.record(line.lstrip("#%/ "), lambda: iter(()))
+    width, known = len(rows[0]), len(set(filter(expected.is_name, names)))
+    if not expected.needs_values or not max(expected.least_width, 2) <= len(names) <= width:
+        return None
+    if dialect.delimiter == " ":
+        is_prose = known < len(names)
+    else:
+        is_prose = ", " in line and any(" " in name for name in names)
+    if is_prose or not known or not all(names) or _has_value(names):
+        return None
+    return names if expected.agreement(names, list(map(list, zip(*rows, strict=True)))) > 0 else None
+
+
 def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | None:
     records = _records(dialect, lines)
     rows = {at: row for at, (row, _) in records.items() if any(row)}
@@ -118,23 +140,28 @@ def _layout(dialect: Dialect, lines: list[str], expected: Expected) -> Layout | 
     if header is None:
         # Rows whose first field starts like a comment are rows all the same.
         first = min(at for at, row in rows.items() if at == first or (len(row) == width and _has_value(row)))
+        whole = [row for row in plain.values() if len(row) == width]
+        if first and (loose := _loose_header(dialect, lines[first - 1], whole, expected)):
+            header = first - 1
+            above[header], named = loose, [header]
 
     start = first if header is None else records.get(header, ([], header + 1))[1]
     names = None if header is None else above.get(header, plain[first])
     body = [row for at, row in plain.items() if at >= start]
     share = sum(len(row) == width and not _cuts_quotes(row) for row in body) / len(body) if body else 1.0
     exact = names is not None and len(names) == width
-    if names is not None and len(names) == width - 1:
-        # Either each row ends in a delimiter, or R wrote row names under no heading.
-        ends_empty = not any(row[-1] for row in body if len(row) == width)
-        names = [*names, ""] if ends_empty else ["", *names]
+    unnamed = 0
+    if names is not None and len(names) < width:
+        # Rows that only end in a delimiter have nothing more than the header.
+        is_filled = any(any(row[len(names) :]) for row in body if len(row) == width)
+        unnamed, names = is_filled * (width - len(names)), names + [""] * (width - len(names))
     width = len(names) if names else width
     if width < expected.least_width:
         return None
     titles = [at for at in plain if at < (first if header is None else header)]
     recognised = known(names or []) if header in named else 0
     fit = (recognised > 0 or width > 1, 2 * recognised + (exact and recognised > 0), share)
-    return Layout(dialect, names, width, start, titles, fit)
+    return Layout(dialect, names, width, start, titles, fit, unnamed=unnamed)
 
 
 def _declared(lines: list[str], candidates: list[Dialect]) -> Layout | None:

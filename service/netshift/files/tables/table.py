@@ -71,6 +71,12 @@ class Table:
     def label(self, column: int) -> str:
         return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
 
+    def spelling(self, column: int) -> str:
+        """How an option names this column."""
+        name = self.names[column]
+        is_its_own = name and [other.casefold() for other in self.names].count(name.casefold()) == 1
+        return name if is_its_own else str(column + 1)
+
     def describe(self) -> str:
         if not any(self.names):
             first = ", ".join(quoted(values[0] if values else "", 30) for values in self.sample[:20])

@@ -1,6 +1,7 @@
 """Reads delimited text in batches. A line that cannot be split costs no other."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -8,8 +9,9 @@ from functools import partial
 from netshift.errors import quoted
 from netshift.files.findings import counted
 from netshift.files.tables.blocks import BlockSplitter
-from netshift.files.tables.dialect import BLANK, COMMENT, dialects
+from netshift.files.tables.dialect import BLANK, COMMENT, REPEATED_MARK, dialects
 from netshift.files.tables.layout import KONECT, RECORDS_SEEN, Expected, Layout, find_layout, is_filler
+from netshift.files.tables.surplus import place_names
 from netshift.files.tables.table import SAMPLE_ROWS, Batch, Broken, NoTable, Table
 from netshift.files.tables.text import Input
 
@@ -41,11 +43,15 @@ def read_text_table(file: Input, delimiter: str | None, expected: Expected, say:
     layout = find_layout(head, dialects("," if file.is_sheet else delimiter), expected)
     if layout is None:
         first = next((line for line in head if not is_filler(line)), "")
+        mark = REPEATED_MARK.search(first)
+        advice = (
+            f". If its separator is {quoted(mark[0])}, give --delimiter {shlex.quote(mark[0])}"
+            if mark and mark[0] != delimiter and first.count(mark[0]) > 1
+            else ". If its separator is an unusual character, give --delimiter"
+        )
         raise NoTable(
             f"{file.name} is no table with {counted(expected.least_width, 'column')} or more: it begins "
-            f"{quoted(first.strip())}"
-            + ". If its separator is unusual, give --delimiter"
-            * (not file.is_sheet)
+            f"{quoted(first.strip())}" + advice * (not file.is_sheet)
         )
     if layout.titles:
         say(
@@ -62,6 +68,8 @@ def read_text_table(file: Input, delimiter: str | None, expected: Expected, say:
         point_may_group=layout.dialect.delimiter == ";",
         unit="row" if file.is_sheet else "line",
     )
+    if layout.unnamed:
+        table = place_names(table, layout.unnamed, expected, say)
     konect = KONECT.fullmatch(head[0])
     return _from_konect(table, konect[1], say) if konect and layout.declared else table
 

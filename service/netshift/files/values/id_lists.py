@@ -21,6 +21,8 @@ _SEPARATORS = ";|,"  # A comma comes last, since it also stands within the entri
 _ADDRESS = re.compile(r"[^\s<>@,;\"']+@[^\s<>@,;\"']+")
 _MAILBOX = re.compile(r'(?:"[^"]*"|<[^>]*>|[^,;|\n])+')
 _NAMED_ADDRESS = re.compile(r"[^<>]*<([^\s<>@]+@[^\s<>@]+)>")
+# No domain has a # in it, so what follows is said of the address: `a@x.org##Receive, Deliver`.
+_REMARKED = re.compile(r"([^\s<>@,;|]+@[\w.-]+)##[^;|@]*(?:[;|]\s*|$)")
 _ENTRY = r"""'[^']*'|"[^"]*"|\d+"""
 _LITERAL = re.compile(rf"\[\s*(?:(?:{_ENTRY})(?:\s*,\s*(?:{_ENTRY}))*\s*)?\]")  # as Python or JSON write one
 # The share of the pieces that must also occur alone. Half of those of "Paris, France" may well.
@@ -58,10 +60,16 @@ def _mailboxes(text: str) -> Iterator[str]:
             start = None
 
 
+def _has_remarks(name: str) -> bool:
+    return "##" in name and not _REMARKED.sub("", name)
+
+
 def _plainly_listed(name: str) -> list[str]:
     """The entries of a list that can be nothing else, or `name` alone."""
     if _LITERAL.fullmatch(name):
         return [entry.strip("'\"") for entry in re.findall(_ENTRY, name)]
+    if _has_remarks(name):
+        return _REMARKED.findall(name)
     if name.count("@") > 1 and len(_ADDRESS.findall(name)) > 1:
         return list(_mailboxes(name))
     return [name]
@@ -120,7 +128,7 @@ def _lists(
     sources: set[str], names: set[str], table: Collection[str], split: str | None
 ) -> dict[str, list[str]]:
     """The nodes of each of `names` that is a list."""
-    marked = re.compile(f"[{re.escape(separators_for(split) + LIST_MARK + '[')}]")
+    marked = re.compile(f"[{re.escape(separators_for(split) + LIST_MARK + '[')}]|##")
     entries = {name: list(map(tidy, name.split(LIST_MARK))) for name in filter(marked.search, names)}
     if split is None:
         for name, some in entries.items():
@@ -146,6 +154,8 @@ def find_members(
     """None if each id is one node, and no other's. `table` holds the node table's texts. It adds to `ids`."""
     sources, names = ids.used()
     lists = _lists(sources, names, table, split)
+    if split is None and (remarked := list(filter(_has_remarks, lists))):
+        say(f"Left out what follows ## after an address, as in {quoted(min(remarked, key=len))}.")
     if several := [name for name, some in lists.items() if len(some) > 1]:
         example = quoted(min(several).replace(LIST_MARK, ", "))
         say(

@@ -186,4 +186,7 @@ class TimeColumn:
                 )
                 raise Unclear([Question(doubt, "time_format", time_format)])
         since = self._clock.show(self._origin) if self._origin is not None else "1970-01-01 UTC"
-        say(f"Times were read as {self._unit} since {since}. See --time-format and --origin.")
+        steps = ""
+        if self._unit == "seconds" and high < DAY:
+            steps = " They all fall in one day: if they count longer steps, give --time-format hours or days."
+        say(f"Times were read as {self._unit} since {since}.{steps} See --time-format and --origin.")
