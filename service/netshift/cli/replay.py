@@ -11,14 +11,16 @@ from rich.console import Console
 
 from netshift.cli.options import ConfigOption, FileArgument, with_log_options
 from netshift.cli.reading import exit_if_refused, reading
-from netshift.errors import NetshiftError
+from netshift.config.root import Config
+from netshift.errors import NetshiftError, quoted
 from netshift.files.config.config_file import load_config
 from netshift.files.log_options import LogOptions
 from netshift.files.output_file import check_outputs, replacing, writing_to
 from netshift.files.updates import updates
+from netshift.messages.outputs import Result
 from netshift.observe.dashboard.board import Board
 from netshift.observe.dashboard.document import render_report
-from netshift.observe.summary import Summary
+from netshift.observe.summary import Summary, is_monitored, why_unmonitored
 from netshift.threads import ONE_BLAS_THREAD
 
 AlarmsOption = Annotated[
@@ -57,6 +59,7 @@ def replay(
     as_json = output_format == "json" or (output_format is None and not on_terminal)
     summary, board = Summary(zone, settings), Board.for_report()
     stdout = _Stdout(live=Path("-") in file or on_terminal)
+    unmonitored = _Unmonitored(settings)
 
     with ExitStack() as stack:
         stack.enter_context(ONE_BLAS_THREAD)
@@ -66,6 +69,7 @@ def replay(
         )
         for update in updates(payloads, settings, findings):
             assert update.result is not None
+            unmonitored.record(update.result)
             if not as_json:
                 summary.record(update.result, update.alarms)
             elif not stdout.write(update.result.to_json() + b"\n") and not (alarms or report):
@@ -86,6 +90,8 @@ def replay(
             console.print(summary)
         stdout.write(captured.get().encode(sys.stdout.encoding, "backslashreplace"))
     stdout.flush()
+    if as_json and findings.read_to_end and (note := unmonitored.note()):
+        findings.show(note)
     if report:
         findings.show(f"Wrote the report to {report}.")
     exit_if_refused(findings)
@@ -100,6 +106,30 @@ def _title(paths: list[Path]) -> str:
         "stdin" if str(paths[0]) == "-" else paths[0].resolve().name if paths[0].is_dir() else paths[0].name
     )
     return first + (f" and {len(paths) - 1:,} more" if paths[1:] else "")
+
+
+class _Unmonitored:
+    """The streams with no monitored period, whose results alone look like those of a quiet one."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._monitored: set[str] = set()
+        self._latest: dict[str, Result] = {}
+
+    def record(self, result: Result) -> None:
+        if is_monitored(result):
+            self._monitored.add(result.stream)
+            self._latest.pop(result.stream, None)
+        elif result.stream not in self._monitored:
+            self._latest[result.stream] = result
+
+    def note(self) -> str | None:
+        if not self._latest:
+            return None
+        (name, latest), *others = self._latest.items()
+        why = why_unmonitored(latest, self._config.profile_for(name), "--every")
+        more = f" {len(others):,} more of the streams had no monitored period either." * bool(others)
+        return f"{quoted(name)}: {why}{more}" if others or self._monitored else why
 
 
 class _Stdout:

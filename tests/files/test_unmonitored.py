@@ -1,0 +1,19 @@
+"""A replay whose results go to a file says so if it never got as far as monitoring."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.files.logs import save
+
+
+@pytest.mark.parametrize(("days", "is_said"), [(3, True), (150, False)])
+def test_a_redirected_replay_says_that_nothing_was_monitored(days, is_said):
+    rows = (
+        f"{day},n{at % 4},n{(at + 1 + day % 3) % 4}\n" for day in range(days) for at in range(9 + day % 5)
+    )
+    save("log", "day,from,to\n" + "".join(rows))
+    command = [sys.executable, "-m", "netshift", "replay", "log", "--every", "1d"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert ("nothing was monitored" in done.stderr) == is_said
