@@ -18,6 +18,7 @@ from netshift.files.log_options import LogOptions
 from netshift.files.output_file import check_outputs, replacing, writing_to
 from netshift.files.updates import updates
 from netshift.messages.outputs import Result
+from netshift.monitor.cautions import no_profile
 from netshift.observe.dashboard.board import Board
 from netshift.observe.dashboard.document import render_report
 from netshift.observe.summary import Summary, is_monitored, why_unmonitored
@@ -90,6 +91,10 @@ def replay(
             console.print(summary)
         stdout.write(captured.get().encode(sys.stdout.encoding, "backslashreplace"))
     stdout.flush()
+    for stream, changes in findings.profile_changes.items():
+        # Otherwise a result says so, but these changes have given the monitor a profile.
+        if changes and settings.overlooks(stream):
+            findings.show(no_profile(stream))
     if as_json and findings.read_to_end and (note := unmonitored.note()):
         findings.show(note)
     if report:

@@ -23,8 +23,13 @@ def cautions(profile: Profile, before: Roster | None, roster: Roster) -> list[st
     return notes
 
 
+def no_profile(stream: str) -> str:
+    """For a stream that the configuration overlooks."""
+    return f"No profile in the configuration matches {quoted(stream)}, so the defaults apply."
+
+
 def is_caution(note: str) -> bool:
-    """Whether a result's note is one of these."""
+    """Whether a result's note is one that `cautions` gives."""
     return note.startswith((_OF_LABEL, _OF_MIN_CHANGE))
 
 

@@ -10,12 +10,12 @@ import msgspec
 
 from netshift.config.limits import Limits
 from netshift.config.root import Config
-from netshift.errors import Refusal, SnapshotError, quoted
+from netshift.errors import Refusal, SnapshotError
 from netshift.messages.decode import decode_parts
 from netshift.messages.fields import write_time
 from netshift.messages.frame import Frame, SentNodes
 from netshift.messages.outputs import Alarm, Result
-from netshift.monitor.cautions import cautions
+from netshift.monitor.cautions import cautions, no_profile
 from netshift.monitor.corrections import Published, amend, publish
 from netshift.monitor.state import StreamState
 from netshift.monitor.step import advance
@@ -126,9 +126,7 @@ def _advance(
     assert result is not None
     notes = [reason] * (kind == "rewind") + [_UNMIXED] * (amends and kind == "correction")
     if past.previous is None and config.overlooks(frame.stream):
-        notes.append(
-            f"No profile in the configuration matches {quoted(frame.stream)}, so the defaults apply."
-        )
+        notes.append(no_profile(frame.stream))
     notes += cautions(profile, past.previous.roster if past.previous else None, state.roster)
     if notes or result.revision != frame.revision:
         result = result.model_copy(update={"notes": notes + result.notes, "revision": frame.revision})

@@ -1,4 +1,4 @@
-"""A replay whose results go to a file says so if it never got as far as monitoring."""
+"""A replay says so when it monitored nothing, or did not use the configuration."""
 
 import subprocess
 import sys
@@ -17,3 +17,12 @@ def test_a_redirected_replay_says_that_nothing_was_monitored(days, is_said):
     command = [sys.executable, "-m", "netshift", "replay", "log", "--every", "1d"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert ("nothing was monitored" in done.stderr) == is_said
+
+
+@pytest.mark.parametrize("flags", [[], ["--undirected"]])
+def test_a_stream_that_no_profile_matches_is_pointed_out_once(flags):
+    save("log", "day,from,to\n1,a,b\n2,b,c\n3,c,a\n")
+    save("other.toml", "[streams.other]\nlearn = 10\n")
+    command = [sys.executable, "-m", "netshift", "replay", "log", "--every", "1d", "--config", "other.toml"]
+    done = subprocess.run([*command, *flags], capture_output=True, text=True, check=True)
+    assert (done.stdout + done.stderr).count("No profile in the configuration matches 'log'") == 1
