@@ -19,9 +19,10 @@ def test_a_redirected_replay_says_that_nothing_was_monitored(days, is_said):
     assert ("nothing was monitored" in done.stderr) == is_said
 
 
-@pytest.mark.parametrize("flags", [[], ["--undirected"]])
+@pytest.mark.parametrize("flags", [[], ["--weight", "net"]])
 def test_a_stream_that_no_profile_matches_is_pointed_out_once(flags):
-    save("log", "day,from,to\n1,a,b\n2,b,c\n3,c,a\n")
+    """A negative weight has the log choose the family, and so give the stream a profile."""
+    save("log", "day,from,to,net\n1,a,b,2\n2,b,c,-1\n3,c,a,3\n")
     save("other.toml", "[streams.other]\nlearn = 10\n")
     command = [sys.executable, "-m", "netshift", "replay", "log", "--every", "1d", "--config", "other.toml"]
     done = subprocess.run([*command, *flags], capture_output=True, text=True, check=True)

@@ -80,7 +80,7 @@ _LOG_OPTIONS = {
     ),
     "origin": (_FORMAT, "DATE", "The moment that numeric times count from. Default: 1970-01-01."),
     "decimal": (_FORMAT, "point|comma", "The decimal mark. Default: recognised."),
-    "delimiter": (_FORMAT, "CHAR", "The event log's separator, or tab or space. Default: recognised."),
+    "delimiter": (_FORMAT, "TEXT", "The event log's separator, or tab or space. Default: recognised."),
     "encoding": (_FORMAT, "NAME", "Code page of files that are not Unicode. Default: cp1252."),
     "only": (
         _FORMAT,
