@@ -69,7 +69,7 @@ class Fleet:
 
     def inflict(self, faults):
         """`faults` are names of the methods below, or tuples of a name and arguments."""
-        for fault in faults:
+        for number, fault in enumerate(faults, start=1):
             started = time.monotonic()
             time.sleep(self.rng.uniform(0, 0.4))
             name, *arguments = [fault] if isinstance(fault, str) else fault
@@ -79,6 +79,7 @@ class Fleet:
             if self.rng.random() < 0.7:  # otherwise the next fault hits a group that is still reeling
                 self.await_progress()
             self.seconds[name] += time.monotonic() - started
+            print(f"{number} of {len(faults)}: {name}, {time.monotonic() - started:.1f} s", flush=True)
 
     def add_worker(self, *more):
         takes_proxies = self.cluster is not None and self.proxied not in self.workers
@@ -91,8 +92,8 @@ class Fleet:
         self.everyone.append(worker)
         return worker
 
-    def take_worker(self):
-        return self.workers.pop(self.rng.randrange(len(self.workers)))
+    def take_worker(self, spare_newest=False):
+        return self.workers.pop(self.rng.randrange(len(self.workers) - spare_newest))
 
     def ambush(self, signal_name, moment, output):
         moment, output = moment or self.rng.choice(patches.MOMENTS), output or self.rng.choice(self.outputs)
@@ -156,14 +157,15 @@ class Fleet:
         gate.touch()
         restoring = self.add_worker(partial(patches.restore_waits_while, gate))
         restoring.wait_for_log("partitions assigned")
-        self.workers.pop(self.rng.randrange(len(self.workers) - 1)).stop()
+        self.take_worker(spare_newest=True).stop()
         self.await_takeover()
         gate.unlink()
 
     def cut_off_worker(self, nodes=None):
         """From every broker. Half the time its requests still arrive, so it cannot know what they did."""
         if self.proxied not in self.workers:
-            self.join()
+            self.add_worker().wait_for_log("partition restored")
+            self.take_worker(spare_newest=True).stop()
         self.await_starts()
         wait_until(lambda: self.proxied.metric("partitions", state="running"), "the proxied worker to run")
         with self.cluster.clients_cut_off(nodes or self.cluster.nodes, self.rng.random() < 0.5) as lost_bytes:

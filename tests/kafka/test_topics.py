@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec
@@ -6,7 +8,7 @@ from netshift.config.kafka import TOPIC_KINDS
 from netshift.errors import ConfigError
 from netshift.kafka.client.clients import BrokerError, Clients
 from netshift.kafka.client.embedded import embedded_broker
-from netshift.kafka.client.topics import ensure_topics, partition_count
+from netshift.kafka.client.topics import await_leaders, ensure_topics, partition_count
 from tests.kafka.commands import wait_for
 
 
@@ -41,6 +43,20 @@ def test_new_topics_are_handed_over_only_once_every_partition_answers(clients_wi
     ensure_topics(clients, ["results"])
     asked = {TopicPartition(clients.config.topic("results"), n): OffsetSpec.latest() for n in range(300)}
     assert [answer.result().offset for answer in admin.list_offsets(asked).values()] == [0] * 300
+
+
+def test_a_client_that_goes_on_finding_no_leader_is_replaced(clients):
+    name = clients.config.topic("results")
+    create(clients, "results", 1, {})
+    admin, answers = clients.connect(), []
+
+    def as_if_not_yet_made(asked, **options):
+        absent = {TopicPartition(f"{name}-absent", 0): OffsetSpec.latest()}
+        answers.extend(admin.list_offsets(absent, **options).values())
+        return dict.fromkeys(asked, answers[-1])
+
+    await_leaders(clients, SimpleNamespace(list_offsets=as_if_not_yet_made), {name: 1})
+    assert "No leaders found" in str(answers[-1].exception())
 
 
 def test_state_follows_an_existing_input_whose_short_retention_is_reported(clients):

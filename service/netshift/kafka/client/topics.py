@@ -26,6 +26,9 @@ REMEDY: dict[TopicKind, str] = {
     "events-state": "the collectors' own topics cannot grow, so name new ones in [kafka.topics]",
 }
 _SETTINGS_REFUSED = (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG, KafkaError.INVALID_REQUEST)
+# A client that asked about a topic as it was being made can go on finding no leader after there is one. So
+# it is replaced after this many seconds.
+_TRUSTED_SECONDS = 2.0
 
 
 class Topics(NamedTuple):
@@ -70,6 +73,7 @@ def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[str, in
     """
     config = clients.config
     deadline = time.monotonic() + config.timeout_seconds
+    renewal = time.monotonic() + _TRUSTED_SECONDS
     left = [TopicPartition(name, n) for name, count in partitions.items() for n in range(count)]
     while left:
         latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
@@ -81,6 +85,8 @@ def await_leaders(clients: Clients, admin: AdminClient, partitions: dict[str, in
                 raise clients.failure(doing, error.args[0])
         if left := list(errors):
             time.sleep(0.05)
+            if time.monotonic() > renewal:
+                admin, renewal = clients.connect(), time.monotonic() + _TRUSTED_SECONDS
 
 
 def partition_count(clients: Clients, admin: AdminClient, name: str) -> int | None:
